@@ -18,8 +18,8 @@ def measure(name: str) -> dict[str, float]:
     """As Rceattle's times do, the search includes reading the tables and building the model."""
     from threadpoolctl import threadpool_limits
 
-    from xlstam.layouts.ceattle.reader import read_workbook
-    from xlstam.layouts.inputs import Inputs
+    from xlstam.families.ceattle.reader import read_workbook
+    from xlstam.inputs.inputs import Inputs
     from xlstam.models.ceattle.model import Ceattle
     from xlstam.workbook.read import read_book
 

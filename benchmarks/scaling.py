@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 
 from benchmarks.timing import cost_of, show
-from xlstam.layouts.standard_writer import standard_sheets
 from xlstam.models.stam.simulate import simulate_stock
+from xlstam.reports.standard_writer import standard_sheets
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.read import read_book

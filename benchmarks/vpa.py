@@ -8,8 +8,8 @@ from pathlib import Path
 from benchmarks.timing import SHARED, cost_of, show
 from xlstam.analysis.bootstrap import bootstrap
 from xlstam.engine.parallel import Workers
-from xlstam.layouts.families import VPA_METHODS
-from xlstam.layouts.vpa.examples import example_model
+from xlstam.families.registry import VPA_METHODS
+from xlstam.families.vpa.examples import example_model
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "workbooks" / "crosslinked_vpa.xlsx"
 

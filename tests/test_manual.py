@@ -8,9 +8,8 @@ import shlex
 import pytest
 
 import xlstam
-import xlstam.layouts
 from tests.support import ROOT, run_cli
-from xlstam.layouts.settings import Setting
+from xlstam.inputs.settings import Setting
 
 PAGES = {
     path: path.read_text(encoding="utf-8")
@@ -47,7 +46,15 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
 
 def test_every_setting_is_described():
     names = set()
-    for module in pkgutil.walk_packages(xlstam.layouts.__path__, "xlstam.layouts."):
+    folders = (
+        "xlstam.inputs.",
+        "xlstam.reports.",
+        "xlstam.families.",
+        "xlstam.teaching.",
+        "xlstam.commands.",
+    )
+    modules = pkgutil.walk_packages(xlstam.__path__, "xlstam.")
+    for module in (module for module in modules if module.name.startswith(folders)):
         for value in vars(importlib.import_module(module.name)).values():
             held = (
                 value.values()

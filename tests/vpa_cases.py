@@ -9,10 +9,10 @@ import pandas as pd
 
 from tests.support import shared
 from xlstam.commands.opening import open_book
-from xlstam.layouts.families import recognise
-from xlstam.layouts.inputs import Inputs
-from xlstam.layouts.vpa.examples import example_sheets
-from xlstam.layouts.vpa.family import FAMILY
+from xlstam.families.registry import recognise
+from xlstam.families.vpa.examples import example_sheets
+from xlstam.families.vpa.family import FAMILY
+from xlstam.inputs.inputs import Inputs
 from xlstam.models.stock_data import StockData
 from xlstam.models.vpa.data import Cohort
 

@@ -4,8 +4,8 @@ import openpyxl
 import pandas as pd
 
 import xlstam
-from xlstam.layouts.inputs import Inputs
-from xlstam.layouts.standard import read_stock_data
+from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.standard import read_stock_data
 from xlstam.models.stam.simulate import simulate_stock
 from xlstam.workbook.read import read_book
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from xlstam.commands.demo import NAME, demo
-from xlstam.layouts.ceattle.example import example_sheets
-from xlstam.layouts.vpa.examples import write_examples
+from xlstam.families.ceattle.example import example_sheets
+from xlstam.families.vpa.examples import write_examples
 from xlstam.workbook.graft import new_workbook
 
 if __name__ == "__main__":

@@ -21,7 +21,6 @@ from .commands.assessment import Assessment as Assessment
 from .commands.check import check as check
 from .commands.convert import convert as convert
 from .commands.demo import demo as demo
-from .commands.excel import add_buttons as add_buttons
 from .commands.fit import fit as fit
 from .commands.new import new as new
 from .commands.solve import solve as solve
@@ -30,6 +29,7 @@ from .errors import InputError as InputError
 from .errors import NotApplicable as NotApplicable
 from .errors import OutputError as OutputError
 from .errors import XlstamError as XlstamError
+from .excel.add_buttons import add_buttons as add_buttons
 from .models.interface import Fit as Fit
 from .models.interface import Restriction as Restriction
 from .models.stam.model import Stam as Stam

@@ -10,9 +10,9 @@ from xlstam.analysis.bootstrap import BootstrapOptions, bootstrap, resampler, sp
 from xlstam.analysis.error_models import ERROR_MODELS, autocorrelation
 from xlstam.engine.parallel import Workers
 from xlstam.errors import DataError, NotApplicable
-from xlstam.layouts.bootstrap_settings import read_bootstrap_options
-from xlstam.layouts.settings import Settings
-from xlstam.layouts.vpa.examples import example_model
+from xlstam.families.vpa.examples import example_model
+from xlstam.inputs.bootstrap_settings import read_bootstrap_options
+from xlstam.inputs.settings import Settings
 from xlstam.models.vpa.tuned import TunedVpa
 
 TREND = np.array([-0.5, -0.45, -0.2, -0.25, 0.0, 0.15, 0.1, 0.3, 0.45, 0.4])[:, None]

@@ -5,9 +5,9 @@ from tests.formula.books import book_of, column, write_book
 from tests.support import need_libreoffice, run_json, shared
 from xlstam.commands.check import CHANGED, FOLLOWS, RANDOM, STALE, check_book
 from xlstam.commands.solve import solved_content
+from xlstam.families.registry import live_method
+from xlstam.families.vpa.examples import example_sheets
 from xlstam.formula.irregular import DIFFERENT, TYPED_OVER
-from xlstam.layouts.families import live_method
-from xlstam.layouts.vpa.examples import example_sheets
 from xlstam.workbook.book import Formula
 from xlstam.workbook.cells import address
 from xlstam.workbook.graft import new_workbook

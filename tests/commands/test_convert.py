@@ -11,7 +11,7 @@ import xlsxwriter
 import xlstam
 from tests.engine.test_parallel import cluster
 from tests.support import need_libreoffice, run_cli, run_json, schema_errors, shared
-from tests.workbook import xls_builder as b
+from tests.workbook.xls import builder as b
 from xlstam.commands import convert_one
 from xlstam.errors import InputError, OutputError
 

@@ -16,7 +16,7 @@ from xlstam.commands.assess import assess
 from xlstam.commands.assessment import ANALYSES
 from xlstam.commands.opening import open_book
 from xlstam.errors import InputError
-from xlstam.layouts.vpa.examples import example_sheets
+from xlstam.families.vpa.examples import example_sheets
 from xlstam.workbook.graft import new_workbook
 
 EVERYTHING = {

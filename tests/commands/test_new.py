@@ -11,7 +11,7 @@ import xlstam
 from tests.support import ROOT, need_libreoffice, run_cli, run_json, schema_errors
 from tests.workbooks import clean_tables
 from xlstam.commands.new import KINDS
-from xlstam.layouts.families import VPA_METHODS
+from xlstam.families.registry import VPA_METHODS
 from xlstam.workbook.book import CellError
 from xlstam.workbook.libreoffice import convert_files
 from xlstam.workbook.package import Package

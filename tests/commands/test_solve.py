@@ -16,8 +16,8 @@ from xlstam.commands.opening import open_book
 from xlstam.commands.solve import SolveRequest, solve_book
 from xlstam.formula.calculate import Calculation, recompute
 from xlstam.formula.contents import Contents
-from xlstam.formula.saved_models import SolverModel
-from xlstam.formula.solving import Effort, solve_model
+from xlstam.solver.saved_models import SolverModel
+from xlstam.solver.solving import Effort, solve_model
 from xlstam.workbook.libreoffice import recalculated
 from xlstam.workbook.package import Package
 from xlstam.workbook.read import read_book

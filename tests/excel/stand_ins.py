@@ -38,7 +38,7 @@ def xlwings_on_windows():
     mocked["pythoncom"].__file__ = "pythoncom.dll"
     mocked["pywintypes"].TimeType = type("TimeType", (), {})
     mocked["pywintypes"].com_error = type("com_error", (Exception,), {})
-    import_module("xlstam.commands.macros.wrappers")  # so that undoing the mocks unloads nothing of ours
+    import_module("xlstam.excel.macros.wrappers")  # so that undoing the mocks unloads nothing of ours
     with (
         mock.patch.dict(sys.modules, mocked),
         mock.patch.multiple(

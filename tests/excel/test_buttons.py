@@ -5,8 +5,8 @@ import pytest
 import xlstam
 from tests.excel.stand_ins import Excel
 from tests.workbooks import clean_tables, write_book
-from xlstam.commands import buttons
-from xlstam.commands.buttons import BUTTONS
+from xlstam.excel import button_work
+from xlstam.excel.button_work import BUTTONS
 from xlstam.workbook.cells import Range
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.read import book_from_bytes, read_book
@@ -32,9 +32,9 @@ def writes(monkeypatch, **values):
         sheet.put(*((1, 1) if isinstance(values[sheet.name], str) else (2, 2)), values[sheet.name])
 
     def work(book, progress):
-        return buttons.Outcome(True, "Done.", buttons._results(book, sheets, "fit", "")[0])
+        return button_work.Outcome(True, "Done.", button_work._results(book, sheets, "fit", "")[0])
 
-    monkeypatch.setitem(BUTTONS, "fit", buttons.ButtonJob("Fit", "", work))
+    monkeypatch.setitem(BUTTONS, "fit", button_work.ButtonJob("Fit", "", work))
     return sheets
 
 
@@ -106,7 +106,7 @@ def test_trouble_inside_excel_leaves_the_workbook_as_it_was(excel, monkeypatch, 
             excel.app.sheet("Summary").sheet.vba_set("Name", "Last")
             return work(book, progress)
 
-        monkeypatch.setitem(BUTTONS, "fit", buttons.ButtonJob("Fit", "", while_python_runs))
+        monkeypatch.setitem(BUTTONS, "fit", button_work.ButtonJob("Fit", "", while_python_runs))
         before["Last"] = before.pop("Summary")
     excel.app.run("XlstamFit")
 
@@ -164,9 +164,9 @@ def test_every_button_has_its_macro(excel, monkeypatch):
 
         def work(book, progress, job=job):
             progress("Refits", 3, 3)
-            return buttons.Outcome(True, job)
+            return button_work.Outcome(True, job)
 
-        monkeypatch.setitem(BUTTONS, job, buttons.ButtonJob(button.caption, "", work))
+        monkeypatch.setitem(BUTTONS, job, button_work.ButtonJob(button.caption, "", work))
         excel.app.run(button.macro)
     assert [message for _, message in excel.alerts] == list(BUTTONS)
     assert "xlstam: Refits, 100%" in excel.statuses

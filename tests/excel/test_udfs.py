@@ -12,8 +12,8 @@ import pytest
 import xlstam
 from tests.excel.stand_ins import OMITTED, Excel, Server, xlwings_on_windows
 from tests.workbooks import clean_tables, write_book
-from xlstam.commands.macros.wrappers import UDF_MODULE, wrappers_module
-from xlstam.commands.worksheet.catalogue import functions
+from xlstam.excel.macros.wrappers import UDF_MODULE, wrappers_module
+from xlstam.excel.worksheet.catalogue import functions
 
 
 @pytest.fixture(scope="module")

@@ -90,7 +90,7 @@ class Bootstrap:
             return []
         se = self.fit.parameters.se
         narrow = se.index[(se > 1e-5) & (self.parameters.std(axis=0) < _FLAT * se)]
-        return narrow.difference(list(self.fit.model.steady), sort=False).tolist()
+        return narrow.difference(list(self.fit.model.naturally_narrow), sort=False).tolist()
 
     def percentiles(self, quantity: str, species: int = 0) -> pd.DataFrame:
         """Estimate, mean, bias and percentiles by year of recruitment, ssb, fbar or yield."""

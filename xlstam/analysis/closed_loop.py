@@ -11,7 +11,7 @@ from xlstam.analysis.diagnostics.self_test import true_fit
 from xlstam.analysis.harvest_rules import HarvestRule, usable_rules
 from xlstam.analysis.names import CLOSED_LOOP_RULES
 from xlstam.analysis.prediction import Outlook, PredictionOptions, predict
-from xlstam.analysis.projection import SERIES, Futures, Recruitment, futures, year_of
+from xlstam.analysis.projection import SERIES, Recruitment, RulePerformance, rule_performance, year_of
 from xlstam.analysis.reference_points import ReferencePoints, reference_points
 from xlstam.analysis.refits import failures, require_stock, start_from, within
 from xlstam.analysis.stock_recruit import stock_recruit
@@ -32,14 +32,14 @@ class ClosedLoop:
     """Each species' table also has `ssb_error`, the assessments' median error, and `failed_refits`."""
 
     truth: TrueStock
-    stocks: tuple[Futures, ...] = field(repr=False)
+    stocks: tuple[RulePerformance, ...] = field(repr=False)
     refits: int
     failed: int
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _LoopSetup:
     fit: Fit
     true: Fit
     truth: TrueStock
@@ -77,7 +77,7 @@ def closed_loop(
     usable, warnings = usable_rules(rules, points, len(fit.stocks))
     today = [Outlook.of(stock, prediction.pattern_year) for stock in fit.stocks]
     usable = [[one.as_f(outlook) for one, outlook in zip(rule, today, strict=True)] for rule in usable]
-    plan = _Plan(fit, true_fit(fit, truth), truth, points, usable, years, prediction, seed)
+    plan = _LoopSetup(fit, true_fit(fit, truth), truth, points, usable, years, prediction, seed)
     parts = (workers or Workers()).map(partial(_runs, plan), batches(runs, _BATCH), "Closed loop")
     results, failed, unvaried = (np.concatenate(part) for part in zip(*parts, strict=True))
 
@@ -86,7 +86,7 @@ def closed_loop(
         # Another M puts the whole stock on another scale, and its limit with it.
         lowest = [one.stocks[i].series()["ssb"][:-1].min() for one in (plan.true, fit)]
         values = results[:, :, i].transpose(1, 2, 0, 3)
-        found = futures(fit, own, lowest[0] / lowest[1], names, today[i].year, values[:, :-1], ())
+        found = rule_performance(fit, own, lowest[0] / lowest[1], names, today[i].year, values[:, :-1], ())
         error = values[:, -1] / np.where(values[:, 0] > 0, values[:, 0], np.nan) - 1
         medians = [np.median(one[np.isfinite(one)]) if np.isfinite(one).any() else np.nan for one in error]
         stocks.append(
@@ -101,7 +101,7 @@ def closed_loop(
     return ClosedLoop(truth, tuple(stocks), refits, int(failed.sum()), warnings)
 
 
-def _runs(plan: _Plan, batch: range) -> tuple[Array, Array, Array]:
+def _runs(plan: _LoopSetup, batch: range) -> tuple[Array, Array, Array]:
     """[run, rule, species, what year_of gives and then estimated SSB, year], and the failures."""
     true, runs, unvaried = plan.true, [], []
     for number in batch:
@@ -123,7 +123,7 @@ def _runs(plan: _Plan, batch: range) -> tuple[Array, Array, Array]:
 class _Run:
     """One rule on one true stock. Year 0 is today's assessment year, and advice is for the year after."""
 
-    def __init__(self, plan: _Plan, rules: list[HarvestRule], number: int, x: Array) -> None:
+    def __init__(self, plan: _LoopSetup, rules: list[HarvestRule], number: int, x: Array) -> None:
         self.plan, self.rules, self.number, self.true_x = plan, rules, number, x
         self.stocks = list(plan.true.model.stocks(x))
         self.outlooks = [Outlook.of(stock, plan.prediction.pattern_year) for stock in self.stocks]

@@ -27,7 +27,7 @@ _MOST_RESULTS = 20_000_000  # runs × years × rules
 
 
 @dataclass(frozen=True)
-class Futures:
+class RulePerformance:
     """One species under each rule. `risk` is the share of runs with SSB below Blim."""
 
     species: int
@@ -79,7 +79,7 @@ def project(
     prediction: PredictionOptions | None = None,
     seed: int = 1,
     workers: Workers | None = None,
-) -> Futures:
+) -> RulePerformance:
     """Runs start from the bootstrap's replicates in turn, and meet the same recruitment under every rule."""
     within(years, 1, limits.YEARS, "Projection years")
     within(runs, 1, limits.REPLICATES, "Projection runs")
@@ -100,7 +100,9 @@ def project(
         warnings += (
             "Without a bootstrap, the projection varies only recruitment, and understates the risk.",
         )
-    return futures(fit, points, 1.0, [rule.name for rule in chosen], every.outlook.year, results, warnings)
+    return rule_performance(
+        fit, points, 1.0, [rule.name for rule in chosen], every.outlook.year, results, warnings
+    )
 
 
 def _runs(
@@ -126,7 +128,7 @@ def _runs(
     return results
 
 
-def futures(
+def rule_performance(
     fit: Fit,
     points: ReferencePoints,
     scale: float,
@@ -134,7 +136,7 @@ def futures(
     first_year: int,
     results: Array,
     warnings: tuple[str, ...],
-) -> Futures:
+) -> RulePerformance:
     """Sum up [rule, what year_of gives, run, year]. `scale` takes the points' biomass to the true stock's."""
     blim, rows, frames, named = points["Blim"] * scale, [], [], {}
     of = f" of {fit.stocks[points.species].name}" * (len(fit.stocks) > 1)
@@ -177,4 +179,4 @@ def futures(
             "risk is understated. Try 'Recruitment curve' = Hockey stick.",
         )
     table, by_year = pd.DataFrame(rows, pd.Index(rules, name="rule")), pd.concat(frames, ignore_index=True)
-    return Futures(points.species, results.shape[2], blim, table, by_year, named, warnings)
+    return RulePerformance(points.species, results.shape[2], blim, table, by_year, named, warnings)

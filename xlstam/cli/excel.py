@@ -27,7 +27,7 @@ def excel(
             raise InputError("give either a workbook or --doctor.", "xlstam excel")
         if book is not None:
             return xlstam.add_buttons(book, output, in_place=in_place)
-        from xlstam.commands.macros import doctor as checks
+        from xlstam.excel.macros import doctor as checks
 
         return checks.doctor()
 

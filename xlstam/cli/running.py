@@ -17,7 +17,7 @@ from xlstam.errors import InputError, XlstamError
 if TYPE_CHECKING:
     from xlstam.commands.results import Result
     from xlstam.engine.parallel import Progress
-    from xlstam.layouts.report import Table
+    from xlstam.reports.report import Table
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="OUT", help="Where to write the result.")
@@ -112,7 +112,7 @@ def _print_table(table: "Table") -> None:
     from rich import box, console, text
     from rich import table as rich_table
 
-    from xlstam.layouts.report import is_wording
+    from xlstam.reports.report import is_wording
 
     def cell(value: object) -> text.Text:
         if isinstance(value, float):

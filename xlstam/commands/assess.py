@@ -8,13 +8,15 @@ from xlstam.analysis.prediction import predict
 from xlstam.commands.assessment import Assessment, Findings
 from xlstam.engine.parallel import Workers
 from xlstam.errors import DataError, NotApplicable
-from xlstam.layouts import analysis_settings, families, fit_pages, run_settings, stock_pages
-from xlstam.layouts.bootstrap_pages import bootstrap_pages
-from xlstam.layouts.bootstrap_settings import read_bootstrap_options
-from xlstam.layouts.inputs import Inputs
-from xlstam.layouts.prediction_pages import amount, prediction_page
-from xlstam.layouts.report import Page, Plot, lay_out
+from xlstam.families import registry
+from xlstam.inputs import analysis_settings, run_settings
+from xlstam.inputs.bootstrap_settings import read_bootstrap_options
+from xlstam.inputs.inputs import Inputs
 from xlstam.models.interface import Fit
+from xlstam.reports import fit_pages, stock_pages
+from xlstam.reports.bootstrap_pages import bootstrap_pages
+from xlstam.reports.prediction_pages import amount, prediction_page
+from xlstam.reports.report import Page, Plot, lay_out
 from xlstam.workbook.book import Book
 from xlstam.workbook.new_sheet import NewSheet
 
@@ -25,8 +27,8 @@ def assess(
     inputs = Inputs(book, overrides)
     settings = inputs.settings
     with workers, inputs.locating():
-        method = families.recognise(inputs)
-        family = families.family(method)
+        method = registry.recognise(inputs)
+        family = registry.family(method)
         model = family.read(inputs, method)
         units, options = run_settings.read_units(settings), run_settings.read_prediction_options(settings)
         diagnostics = analysis_settings.read_diagnostics(settings, model)

@@ -9,8 +9,8 @@ import pandas as pd
 from xlstam.analysis.bootstrap import Bootstrap
 from xlstam.analysis.prediction import Prediction
 from xlstam.commands.results import plain
-from xlstam.layouts.report import Page, Table
 from xlstam.models.interface import Fit
+from xlstam.reports.report import Page, Table
 from xlstam.version import VERSION
 
 ANALYSES = (

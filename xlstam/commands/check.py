@@ -11,15 +11,15 @@ import pandas as pd
 from xlstam.commands.opening import open_book
 from xlstam.commands.results import plain
 from xlstam.errors import InputError, listed
+from xlstam.families import registry
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.contents import Contents
 from xlstam.formula.irregular import TYPED_OVER, irregular_cells
 from xlstam.formula.second_opinions import by_builtin, by_formulas, by_libreoffice
-from xlstam.formula.solved_cells import solved_cells
 from xlstam.formula.syntax import Unreadable, parse, pattern
 from xlstam.formula.values import Frozen, Key, Volatile
-from xlstam.layouts import families
-from xlstam.layouts.report import Table
+from xlstam.reports.report import Table
+from xlstam.solver.solved_cells import solved_cells
 from xlstam.workbook.book import NOT_CALCULATED, Book, CellError
 from xlstam.workbook.new_sheet import Entry
 
@@ -147,8 +147,8 @@ def _live_cells(book: Book) -> dict[Key, Entry]:
     for i, sheet in enumerate(book.sheets):
         # A user's own sheet may have the same title, but not xlstam's list of parameters as well.
         listing = any(cell[1] == 1 and value == "Parameter" for cell, value in sheet.values.items())
-        if (method := families.live_method(sheet)) and (sheet.made_by or listing):
-            rebuilt = families.family(method).rebuild(book, sheet)
+        if (method := registry.live_method(sheet)) and (sheet.made_by or listing):
+            rebuilt = registry.family(method).rebuild(book, sheet)
             cells |= {(i, *cell): entry for cell, entry in rebuilt.cells.items() if entry.formula}
     return cells
 

@@ -15,7 +15,7 @@ from xlstam.commands.opening import first_bytes, is_xls, open_book
 from xlstam.commands.results import plain
 from xlstam.engine.parallel import Progress, Workers
 from xlstam.errors import InputError, OutputError, XlstamError, listed
-from xlstam.layouts.report import Page, Table, lay_out
+from xlstam.reports.report import Page, Table, lay_out
 from xlstam.workbook.graft import new_workbook, open_package
 from xlstam.workbook.save import check_writable, save
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from xlstam.commands.check import check_book
 from xlstam.commands.opening import is_xls, open_book
 from xlstam.errors import InputError, XlstamError, listed
-from xlstam.formula.saved_models import saved_models
-from xlstam.layouts.inputs import Inputs
-from xlstam.layouts.standard import has_catch_sheet
+from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.standard import has_catch_sheet
+from xlstam.solver.saved_models import saved_models
 from xlstam.workbook.book import Book
 from xlstam.workbook.package import Package
 from xlstam.workbook.read import book_from_bytes

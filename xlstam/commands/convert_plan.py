@@ -9,7 +9,7 @@ from pathlib import Path
 
 from xlstam.commands.opening import is_table_folder
 from xlstam.errors import InputError
-from xlstam.layouts.lowestoft.folder import stocks_at
+from xlstam.inputs.lowestoft.folder import stocks_at
 from xlstam.workbook.read import read_book
 
 INDEX_TITLE = "Converted files"

@@ -10,8 +10,8 @@ from xlstam.commands.check import Check, check
 from xlstam.commands.fit import fit
 from xlstam.engine.parallel import Progress
 from xlstam.errors import OutputError
-from xlstam.layouts.report import Table
-from xlstam.layouts.stam.example import example_sheets
+from xlstam.families.stam.example import example_sheets
+from xlstam.reports.report import Table
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.save import check_writable, save
 

@@ -9,8 +9,8 @@ from xlstam.commands.assess import assess
 from xlstam.commands.assessment import Assessment
 from xlstam.commands.opening import open_book
 from xlstam.engine.parallel import Progress, Workers
-from xlstam.layouts import run_settings
-from xlstam.layouts.analysis_settings import FLAGS
+from xlstam.inputs import run_settings
+from xlstam.inputs.analysis_settings import FLAGS
 from xlstam.workbook.graft import graft, open_package
 from xlstam.workbook.save import output_path, save
 

@@ -13,13 +13,13 @@ from xlstam.analysis.stock_recruit import stock_recruit
 from xlstam.commands.assessment import Findings
 from xlstam.engine.parallel import Workers
 from xlstam.errors import NotApplicable
-from xlstam.layouts import advice_pages
-from xlstam.layouts.analysis_settings import AdviceRequest
-from xlstam.layouts.prediction_pages import amount
-from xlstam.layouts.report import Page, Plot, Table
-from xlstam.layouts.run_settings import Units
-from xlstam.layouts.stock_pages import headings, titled
+from xlstam.inputs.analysis_settings import AdviceRequest
+from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
+from xlstam.reports import advice_pages
+from xlstam.reports.prediction_pages import amount
+from xlstam.reports.report import Page, Plot, Table
+from xlstam.reports.stock_pages import headings, titled
 
 
 @dataclass
@@ -130,7 +130,7 @@ class Adviser:
             + "The rule knows the stock exactly."
         )
         alerts = list(dict.fromkeys(warning for one in results for warning in one.warnings))
-        page = self._futures_page("Projection", results, about, alerts)
+        page = self._performance_page("Projection", results, about, alerts)
         return results, page, self._by_species(results, "runs", "blim", "table", "by_year")
 
     def _closed_loop(self) -> tuple[Any, Page, Any]:
@@ -146,15 +146,15 @@ class Adviser:
         )
         json = {"refits": result.refits, "failed": result.failed, "truth": str(result.truth)}
         json["stocks"] = self._by_species(result.stocks, "runs", "blim", "table", "by_year")
-        return result, self._futures_page("Closed loop", result.stocks, about, result.warnings), json
+        return result, self._performance_page("Closed loop", result.stocks, about, result.warnings), json
 
     def _simulating(self, arguments: dict[str, Any] | None) -> dict[str, Any]:
         return (arguments or {}) | {"prediction": self.prediction, "seed": self.seed, "workers": self.workers}
 
-    def _futures_page(self, name: str, results: Sequence[Any], about: str, alerts: Sequence[str]) -> Page:
-        from xlstam.layouts.simulation_pages import futures_page
+    def _performance_page(self, name: str, results: Sequence[Any], about: str, alerts: Sequence[str]) -> Page:
+        from xlstam.reports.simulation_pages import performance_page
 
-        page = futures_page(name, self.fit, results, self.units, about, alerts)
+        page = performance_page(name, self.fit, results, self.units, about, alerts)
         for table in page.tables[: len(results)]:
             short = table.frame.filter(
                 ["Mean yield", "Yearly change in yield", "Median final SSB", "Highest yearly risk"]

@@ -18,11 +18,11 @@ from xlstam.analysis.names import TERMINAL_F
 from xlstam.commands.assessment import Findings
 from xlstam.engine.parallel import Workers
 from xlstam.errors import NotApplicable
-from xlstam.layouts import diagnostic_pages as pages
-from xlstam.layouts.analysis_settings import DiagnosticsRequest
-from xlstam.layouts.report import Page
-from xlstam.layouts.run_settings import Units
+from xlstam.inputs.analysis_settings import DiagnosticsRequest
+from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
+from xlstam.reports import diagnostic_pages as pages
+from xlstam.reports.report import Page
 
 _PEELS = 5
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from xlstam import limits
 from xlstam.errors import InputError, OutputError
-from xlstam.layouts import settings as kinds
-from xlstam.layouts.families import VPA_METHODS
-from xlstam.layouts.lessons.lesson import lesson_sheets
-from xlstam.layouts.report import Table
-from xlstam.layouts.templates.data_entry import Size, template_sheets
+from xlstam.families.registry import VPA_METHODS
+from xlstam.inputs import settings as kinds
+from xlstam.reports.report import Table
+from xlstam.teaching.lessons.lesson import lesson_sheets
+from xlstam.teaching.templates.data_entry import Size, template_sheets
 from xlstam.workbook.book import label
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.new_sheet import NewSheet
@@ -85,7 +85,7 @@ def new_sheets(
     if kind in LESSONS:
         if size:
             raise InputError("a lesson has a fixed size. Use --seed for other data.", "--ages and --years")
-        module = import_module(f"xlstam.layouts.lessons.{kind.removeprefix('lesson-').replace('-', '_')}")
+        module = import_module(f"xlstam.teaching.lessons.{kind.removeprefix('lesson-').replace('-', '_')}")
         return lesson_sheets(module.lesson(seed), seed, answers)
     if answers:
         raise InputError(f"only a lesson has answers: {', '.join(LESSONS)}.", "--answers")

@@ -43,7 +43,7 @@ def is_xls(start: bytes) -> bool:
 
 def is_table_folder(path: Path) -> bool:
     """Whether this is a folder of CSV files that are named like a model's sheets."""
-    from xlstam.layouts.lowestoft.folder import is_member
+    from xlstam.inputs.lowestoft.folder import is_member
 
     return path.is_dir() and any(
         label(sheet_name(f)) in _CSV_TABLES and not is_member(f) for f in table_files(path)
@@ -51,8 +51,8 @@ def is_table_folder(path: Path) -> bool:
 
 
 def _open_xls(path: Path, formulas: bool) -> tuple[Book, list[str]]:
-    from xlstam.workbook.read_xls import records_of, stored_values
-    from xlstam.workbook.upgrade import beyond_values, upgrade
+    from xlstam.workbook.xls.upgrade import beyond_values, upgrade
+    from xlstam.workbook.xls.values import records_of, stored_values
 
     content = path.read_bytes()
     records = records_of(path, content)
@@ -74,12 +74,12 @@ def _open_xls(path: Path, formulas: bool) -> tuple[Book, list[str]]:
 
 
 def _open_lowestoft(path: Path) -> tuple[Book, list[str]] | None:
-    from xlstam.layouts.lowestoft.folder import is_member, stocks_at
+    from xlstam.inputs.lowestoft.folder import is_member, stocks_at
 
     if is_table_folder(path):
         return None
     if stocks_at(path) or (path.is_dir() and any(map(is_member, path.iterdir()))):
-        from xlstam.layouts.lowestoft.book import read_lowestoft
+        from xlstam.families.lowestoft_book import read_lowestoft
 
         return read_lowestoft(path)
     if is_member(path):

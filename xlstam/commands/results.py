@@ -3,7 +3,7 @@
 import math
 from typing import Any, Protocol
 
-from xlstam.layouts.report import Table
+from xlstam.reports.report import Table
 
 
 class Result(Protocol):

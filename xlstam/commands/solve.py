@@ -13,13 +13,13 @@ from xlstam.engine.parallel import Progress, Workers
 from xlstam.errors import InputError, listed
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.contents import Contents
-from xlstam.formula.saved_models import Constraint, SolverModel, saved_models
-from xlstam.formula.solved_cells import solved_cells, solved_marks
-from xlstam.formula.solving import SOLVED, Effort, Outcome, solve_model
 from xlstam.formula.syntax import Reference, Unreadable, parse, parts
 from xlstam.formula.values import Key, Volatile
-from xlstam.layouts.report import Table
-from xlstam.layouts.solve_pages import models_table, report_sheet
+from xlstam.reports.report import Table
+from xlstam.reports.solve_pages import models_table, report_sheet
+from xlstam.solver.saved_models import Constraint, SolverModel, saved_models
+from xlstam.solver.solved_cells import solved_cells, solved_marks
+from xlstam.solver.solving import SOLVED, Effort, Outcome, solve_model
 from xlstam.workbook.book import Book, Value
 from xlstam.workbook.cells import Cell, address
 from xlstam.workbook.graft import graft, open_package, recalculate_on_load

@@ -1,1 +1,1 @@
-"""Worksheet functions and buttons, through xlwings."""
+"""All that runs in or for Excel: worksheet functions, buttons and their VBA."""

@@ -1,4 +1,4 @@
-"""What a button's macro runs. `commands/buttons.py` does the work, on a copy of the open workbook."""
+"""What a button's macro runs. `button_work.py` does the work, on a copy of the open workbook."""
 
 import secrets
 import sys
@@ -10,9 +10,9 @@ from pathlib import Path
 
 import xlwings as xw
 
-from xlstam.commands.buttons import BUTTONS
 from xlstam.engine.parallel import Progress
 from xlstam.errors import OutputError, XlstamError
+from xlstam.excel.button_work import BUTTONS
 from xlstam.workbook.read import book_from_bytes
 
 _DONE, _DAMAGED = "done", "damaged: "  # what the macros answer

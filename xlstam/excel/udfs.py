@@ -1,4 +1,4 @@
-"""The worksheet functions, as xlwings wants them. `commands/worksheet/` does the work."""
+"""The worksheet functions, as xlwings wants them. `worksheet/` does the work."""
 
 import inspect
 from collections.abc import Callable
@@ -6,8 +6,8 @@ from typing import Any
 
 import xlwings as xw
 
-from xlstam.commands.macros.wrappers import CATEGORY
-from xlstam.commands.worksheet.catalogue import Function, functions
+from xlstam.excel.macros.wrappers import CATEGORY
+from xlstam.excel.worksheet.catalogue import Function, functions
 
 
 def _declared(function: Function) -> Callable[..., Any]:

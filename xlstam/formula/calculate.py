@@ -64,6 +64,10 @@ class Calculation:
         """For a worker, which compiles the formulas for itself."""
         return vars(self) | {"_code": {}, "_ranges": {}, "_reading": []}
 
+    def compiler(self, *, arrays: bool) -> Compiler:
+        """For formulas on the sheet of the cell being computed."""
+        return Compiler(self.contents, self.key[0], arrays)
+
     def cell(self, key: Key) -> Any:
         self._reading.append(key)
         value = self.values.get(key)
@@ -198,7 +202,9 @@ class Calculation:
                 return data_table(self, formula)
             form = sheet, formula.kind == "array", self.contents.pattern(key)
             if form not in self._code:
-                self._code[form] = Compiler(self.contents, *form[:2]).formula(self.contents.tree(key))
+                self._code[form] = self.compiler(arrays=formula.kind == "array").formula(
+                    self.contents.tree(key)
+                )
             return self._code[form](self)
         except Frozen as frozen:
             self.frozen[key] = frozen.with_traceback(None)

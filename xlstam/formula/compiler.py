@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from xlstam.formula.contents import Contents
 from xlstam.formula.functions import FUNCTIONS
@@ -21,13 +21,10 @@ from xlstam.formula.syntax import (
     Unreadable,
     parse,
 )
-from xlstam.formula.values import FAULTS, NAME, VALUE, Area, Array, Fault, Frozen, Ref, error_of
+from xlstam.formula.values import FAULTS, NAME, VALUE, Area, Array, Fault, Frozen, Place, Ref, error_of
 from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW
 
-if TYPE_CHECKING:
-    from xlstam.formula.calculate import Calculation
-
-Code = Callable[["Calculation"], Any]
+Code = Callable[[Place], Any]
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ class Compiler:
             return code
         return lambda at: read(at, result) if type(result := code(at)) is Ref else result
 
-    def read(self, at: "Calculation", x: Any) -> Any:
+    def read(self, at: Place, x: Any) -> Any:
         if type(x) is not Ref:
             return x
         if len(x.areas) > 1:
@@ -110,7 +107,7 @@ class Compiler:
             steps[-1] = LAST[node.operators[-1]]
         rest = list(zip(steps, codes, strict=True))
 
-        def run(at: "Calculation") -> Any:
+        def run(at: Place) -> Any:
             result = head(at)
             for apply, code in rest:
                 result = apply(result, code(at))
@@ -168,7 +165,7 @@ class Compiler:
         code, slot = self.anything(arguments[1]), [None]
         body = replace(self, local=(*self.local, (name.name.lower(), lambda at: slot[0])))._let(arguments[2:])
 
-        def run(at: "Calculation") -> Any:
+        def run(at: Place) -> Any:
             slot[0] = code(at)
             return body(at)
 
@@ -195,7 +192,7 @@ def _one_cell(sheet: int, node: Reference) -> Code:
     )
 
 
-def _intersected(at: "Calculation", area: Area) -> Any:
+def _intersected(at: Place, area: Area) -> Any:
     """The cell of a range that is in the formula's own row or column."""
     sheet, top, left, bottom, right = area
     row, column = top if top == bottom else at.row, left if left == right else at.column
@@ -207,14 +204,14 @@ def _constant(value: object) -> Code:
 
 
 def _freezing(reason: str) -> Code:
-    def run(at: "Calculation") -> Any:
+    def run(at: Place) -> Any:
         raise Frozen(reason)
 
     return run
 
 
 def _caught(code: Code) -> Code:
-    def run(at: "Calculation") -> Any:
+    def run(at: Place) -> Any:
         try:
             return code(at)
         except FAULTS as fault:

@@ -1,18 +1,30 @@
 """What-if data tables: a formula computed again for each of a row or a column of input values."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
-from xlstam.formula.values import REF, Array, Frozen
+from xlstam.formula.values import REF, Array, Frozen, Key, Place
 from xlstam.workbook.book import Formula
 from xlstam.workbook.cells import parse_address
-
-if TYPE_CHECKING:
-    from xlstam.formula.calculate import Calculation
 
 TABLE_EVALUATIONS = 3_000_000
 
 
-def data_table(at: "Calculation", formula: Formula) -> Any:
+class Variable(Place, Protocol):
+    """A calculation that can be tried again with other values in some cells."""
+
+    in_table: bool
+    reads: dict[Key, list[Any]]
+    frozen: dict[Key, Frozen]
+
+    def varying(self, keys: Sequence[Key]) -> "Variable": ...
+
+    def assign(self, values: Mapping[Key, Any]) -> None: ...
+
+    def compute(self, keys: Sequence[Key]) -> list[Any]: ...
+
+
+def data_table(at: Variable, formula: Formula) -> Any:
     if at.in_table:
         raise Frozen("a data table inside another")
     assert formula.extent
@@ -27,7 +39,9 @@ def data_table(at: "Calculation", formula: Formula) -> Any:
     above = [(sheet, top - 1, column) for column in range(left, right + 1)]
     beside = [(sheet, row, left - 1) for row in range(top, bottom + 1)]
     corner = sheet, top - 1, left - 1
-    edges = {key: at.cell(key) for key in (*above, *beside, *[corner] * both)}
+    edges = {key: at.cell(key) for key in (*above, *beside)}
+    if both:
+        edges[corner] = at.cell(corner)
     trial = at.varying(inputs)
     trial.in_table, spent = True, 0
 

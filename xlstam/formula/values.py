@@ -113,6 +113,14 @@ class Reader(Protocol):
     def array(self, area: Area) -> Array: ...
 
 
+class Place(Reader, Protocol):
+    """What a formula knows of the calculation: the cell being computed, and how to read others."""
+
+    key: Key
+    row: int
+    column: int
+
+
 class Ref:
     """A reference. Its cells are read only when asked for, so INDEX and OFFSET depend on no others."""
 

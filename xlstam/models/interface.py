@@ -159,7 +159,7 @@ class Model(ABC):
         return {}
 
     @property
-    def steady(self) -> tuple[str, ...]:
+    def naturally_narrow(self) -> tuple[str, ...]:
         """The parameters whose small spread in a bootstrap is no sign of refits that stopped early."""
         return ()
 

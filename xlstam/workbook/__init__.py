@@ -1,1 +1,1 @@
-"""Reads any format, finds tables, adds sheets and charts. Knows no fish."""
+"""Reads any format, adds sheets and charts. Knows no fish."""

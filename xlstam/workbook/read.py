@@ -29,7 +29,7 @@ def read_book(path: Path) -> Book:
 
 def book_from_bytes(path: Path, content: bytes) -> Book:
     if content.startswith(_COMPOUND_FILE):
-        from xlstam.workbook.read_xls import read_xls
+        from xlstam.workbook.xls.values import read_xls
 
         return read_xls(path, content)
     if not content.startswith(b"PK"):

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from tests.support import SHARED, shared
-from xlstam.layouts.ceattle.reader import read_workbook
-from xlstam.layouts.inputs import Inputs
+from xlstam.families.ceattle.reader import read_workbook
+from xlstam.inputs.inputs import Inputs
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.parameters import FIXED
 from xlstam.workbook.cells import parse_address

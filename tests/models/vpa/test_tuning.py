@@ -9,8 +9,8 @@ import pytest
 
 from tests.vpa_cases import assert_close
 from xlstam.errors import DataError
-from xlstam.layouts.families import VPA_METHODS
-from xlstam.layouts.vpa.examples import example_model
+from xlstam.families.registry import VPA_METHODS
+from xlstam.families.vpa.examples import example_model
 from xlstam.models.interface import Restriction
 from xlstam.models.stock_data import StockData, Survey
 from xlstam.models.vpa.crosslinked import CrosslinkedVpa

@@ -160,8 +160,6 @@ def _offset(start: Any, down: int, across: int, height: Any = None, width: Any =
 
 @function("INDIRECT", "@t?b")
 def _indirect(at: Any, words: str, a1_style: bool = True) -> Any:
-    from xlstam.formula.compiler import Compiler
-
     def in_a1_style(match: re.Match[str]) -> str:
         row, column = (
             int(match[1] or at.row + int(match[2] or 0)),
@@ -175,7 +173,7 @@ def _indirect(at: Any, words: str, a1_style: bool = True) -> Any:
     except Unreadable:
         return REF
     require(isinstance(node, Reference | Name | TablePart), otherwise=REF)
-    found = Compiler(at.contents, at.key[0], True).anything(node)(at)
+    found = at.compiler(arrays=True).anything(node)(at)
     return found if type(found) is Ref else REF
 
 
@@ -223,9 +221,7 @@ def _spilled(at: Any, cell: Any) -> Ref:
 @function("SINGLE", "@r")
 def _intersected(at: Any, x: Any) -> Any:
     """How a file stores @."""
-    from xlstam.formula.compiler import Compiler
-
-    return first(Compiler(at.contents, at.key[0], False).read(at, x))
+    return first(at.compiler(arrays=False).read(at, x))
 
 
 define("ROWS", "R", lambda x: _shape(x)[0])

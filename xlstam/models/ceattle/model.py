@@ -183,7 +183,7 @@ class Ceattle(Model):
         return {_PRIORS: fit.centres.moves(random)}
 
     @property
-    def steady(self) -> tuple[str, ...]:
+    def naturally_narrow(self) -> tuple[str, ...]:
         """The level of a non-parametric curve's coefficients comes from a penalty that is not drawn."""
         shaped = [f for f, one in enumerate(self.data.fleets) if one.selectivity.form == Form.NonParametric]
         blocks = (self.table.blocks.get((kind, f)) for f in shaped for kind in ("sel_coff", "sel_coff_dev"))

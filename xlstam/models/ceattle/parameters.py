@@ -58,7 +58,7 @@ _LIMBS = ("ascending", "descending")
 
 
 @dataclass(frozen=True)
-class Block:
+class ParameterBlock:
     values: Array  # of the fixed entries
     ids: Integers  # each entry's position among the free parameters, or FIXED
 
@@ -71,7 +71,7 @@ class ParameterTable:
 
     def __init__(self, data: CeattleData, options: CeattleOptions) -> None:
         self.data, self.options = data, options
-        self.blocks: dict[tuple[str, int], Block] = {}
+        self.blocks: dict[tuple[str, int], ParameterBlock] = {}
         self._entries: list[tuple[str, str, int, bool, tuple[float, float]]] = []
         self._users: dict[int, set[int]] = {}  # for each species, the parameters that its equations hold
         for i in range(len(data.species)):
@@ -137,7 +137,7 @@ class ParameterTable:
                     known[name] = len(self._entries)
                     self._entries.append((name, kind, self._species, random, bounds))
                 ids[tuple(entry)] = known[name]
-        self.blocks[kind, self._owner] = Block(values, ids)
+        self.blocks[kind, self._owner] = ParameterBlock(values, ids)
         self._users[self._species].update(ids.ravel().tolist())
 
     def _sexes(self) -> list[str]:

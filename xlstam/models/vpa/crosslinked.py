@@ -11,10 +11,10 @@ from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Fit, Parameters, Source
-from xlstam.models.vpa.blocks import only_effort
 from xlstam.models.vpa.data import Observers
-from xlstam.models.vpa.equations import View
-from xlstam.models.vpa.links import Block
+from xlstam.models.vpa.equations import ObservedQuantity
+from xlstam.models.vpa.linked_sources import only_effort
+from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.tuned import TunedVpa
 
 OBSERVERS = "Observers"
@@ -23,7 +23,7 @@ OBSERVERS = "Observers"
 class CrosslinkedVpa(TunedVpa):
     name = "Crosslinked VPA"
 
-    def fishery_blocks(self, notes: list[str]) -> list[Block]:
+    def fishery_blocks(self, notes: list[str]) -> list[LinkedSource]:
         if self.data.observers is None:
             raise DataError(
                 f"{self.name} needs a sheet Observers, with a row for each record: Year, Fleet, Effort, a "
@@ -104,7 +104,7 @@ class CrosslinkedVpa(TunedVpa):
                 terms[f"ln S {fleet} age {age}"] = fleets[:, [j]] * unit
         return terms
 
-    def _observer_block(self, notes: list[str]) -> Block:
+    def _observer_block(self, notes: list[str]) -> LinkedSource:
         records, catch = self.observers.records, self.observers.catch.to_numpy(dtype=float)
         zeros, offset = int((catch == 0).sum()), self.options.observer_offset
         if offset is None:
@@ -123,7 +123,7 @@ class CrosslinkedVpa(TunedVpa):
         errors = "Pearson" if np.ptp(weights) else "residual"
         source = Source(OBSERVERS, "observer", years, tuple(self.biology.age_labels), observed, errors)
         timing = tuple(zip(records.Start.tolist(), records.End.tolist(), strict=True))
-        view = View(
+        view = ObservedQuantity(
             "numbers",
             tuple((years - self.years[0]).tolist()),
             tuple((a,) for a in range(len(self.ages))),
@@ -132,11 +132,11 @@ class CrosslinkedVpa(TunedVpa):
         member = (records[["Fleet"]].to_numpy() == np.array(self.fleets, dtype=object)).astype(float)
         terms = self._terms(self.observers.flags.to_numpy(dtype=float), member)
         effort = np.log(records[["Effort"]].to_numpy(dtype=float))
-        return Block(
+        return LinkedSource(
             source, view, "observer", terms, self.options.weights.get(OBSERVERS, 1.0), weights, effort
         )
 
-    def _spread(self, effort: Block) -> Array:
+    def _spread(self, effort: LinkedSource) -> Array:
         """Rows whose squares add up to Σ π·(η − η̄)², which the expanded form adds to the mean form.
 
         The shares are independent, so this variance is each factor's plus that among the fleets. That takes

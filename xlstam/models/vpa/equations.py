@@ -8,15 +8,15 @@ import casadi as ca
 import numpy as np
 
 from xlstam.engine.objective import Array, Compiled
+from xlstam.models.vpa.cell_rules import Cell, CellRules, Node, Rule
 from xlstam.models.vpa.cohort import STEPS, ln_present, newton_start, newton_step, pope_f
-from xlstam.models.vpa.plan import Cell, Node, Plan, Rule
 
 Expression = Any
 NO_CATCH = 1e-60  # stands for a catch of 0, so that every logarithm is finite
 
 
 @dataclass(frozen=True)
-class View:
+class ObservedQuantity:
     """The logarithm of what a data source sees, [row, column]. The assessment year borrows the last Z."""
 
     of: Literal["numbers", "biomass", "F", "catch"]
@@ -28,7 +28,7 @@ class View:
 class Equations:
     """Data, each [year, age] by rows: catch, M, given F, given N, then each biomass view's weights."""
 
-    def __init__(self, plan: Plan, views: tuple[View, ...]) -> None:
+    def __init__(self, plan: CellRules, views: tuple[ObservedQuantity, ...]) -> None:
         self.plan, self._data = plan, list[Expression]()
         self._x = ca.SX.sym("x", len(plan.names))
         self._parameter = dict(zip(plan.names, self._x.elements(), strict=True))
@@ -99,7 +99,7 @@ class Equations:
         known = value["N", rule.cells[0] if rule.kind == "backward" else cell]
         return _solution(rule.kind, self.plan.pope)(self._catch[cell] / known, self._natural[cell])
 
-    def _view(self, view: View) -> list[Expression]:
+    def _view(self, view: ObservedQuantity) -> list[Expression]:
         weights = self._table(self.plan.size[0] + 1) if view.of == "biomass" else None
 
         def amount(i: int, cell: Cell) -> Expression:
@@ -132,5 +132,5 @@ def _solution(direction: str, pope: bool) -> ca.Function:
 
 
 @lru_cache(maxsize=64)
-def equations(plan: Plan, views: tuple[View, ...]) -> Equations:
+def equations(plan: CellRules, views: tuple[ObservedQuantity, ...]) -> Equations:
     return Equations(plan, views)

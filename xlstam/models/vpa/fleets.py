@@ -9,16 +9,16 @@ import pandas as pd
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Fit
-from xlstam.models.vpa.blocks import by_age
 from xlstam.models.vpa.data import LINK_MODELS
-from xlstam.models.vpa.links import Block
+from xlstam.models.vpa.linked_sources import by_age
+from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.tuned import TunedVpa
 
 
 class FleetVpa(TunedVpa):
     name = "Fleet VPA"
 
-    def fishery_blocks(self, notes: list[str]) -> list[Block]:
+    def fishery_blocks(self, notes: list[str]) -> list[LinkedSource]:
         fleets = [effort for effort in self.data.efforts if effort.fleet]
         if lacking := [f"'Catch {effort.fleet}'" for effort in fleets if effort.catch is None]:
             raise DataError(f"each fleet needs its own catch at age. Add {listed(lacking)}.", "Effort")
@@ -28,7 +28,7 @@ class FleetVpa(TunedVpa):
                 "its name, and a sheet 'Catch NAME'.",
                 "Effort",
             )
-        link, ages, linked = self.options.link_model, self.ages.tolist(), list[Block]()
+        link, ages, linked = self.options.link_model, self.ages.tolist(), list[LinkedSource]()
         for effort, block in zip(self.efforts, blocks, strict=True):
             terms: dict[str, Array | float] = {"ln S": -1.0}
             if "A" in link:

@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 
 from xlstam.engine.objective import Array
 from xlstam.models.interface import Source
-from xlstam.models.vpa.equations import Equations, View
+from xlstam.models.vpa.equations import Equations, ObservedQuantity
 
 Mask = NDArray[np.bool_]
 _NEGLIGIBLE = 1e-10  # a singular value, relative to the largest
 
 
 @dataclass(frozen=True)
-class Block:
+class LinkedSource:
     """A data source and its link. Arrays broadcast to the source's [row, column]."""
 
     source: Source
-    view: View
+    view: ObservedQuantity
     part: str  # the component of the objective that it adds to
     terms: Mapping[str, Array | float] = field(default_factory=dict)  # the design, by parameter
     weight: float = 1.0  # λ
@@ -84,7 +84,7 @@ def regress(x: Array, y: Array, weights: Array) -> tuple[float, float]:
 class Links:
     """Every observation as one row. The design does not depend on the population, so is decomposed once."""
 
-    def __init__(self, blocks: Sequence[Block], names: Sequence[str], n_population: int) -> None:
+    def __init__(self, blocks: Sequence[LinkedSource], names: Sequence[str], n_population: int) -> None:
         self.blocks, self.n_population = blocks, n_population
         self.position = {name: i for i, name in enumerate(names)}
         self.masks = [~np.isnan(block.source.observed) for block in blocks]

@@ -12,10 +12,10 @@ from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Fit, Model, Observations, Parameters, Restriction, Source
+from xlstam.models.vpa.cell_rules import Cell, CellRules
 from xlstam.models.vpa.data import VpaOptions
-from xlstam.models.vpa.equations import NO_CATCH, Equations, View, equations
-from xlstam.models.vpa.links import Block, Concentrated, Links, SumOfSquares
-from xlstam.models.vpa.plan import Cell, Plan
+from xlstam.models.vpa.equations import NO_CATCH, Equations, ObservedQuantity, equations
+from xlstam.models.vpa.links import Concentrated, LinkedSource, Links, SumOfSquares
 
 F_RANGE = (1e-8, 10.0)  # of an F that is a parameter
 _OTHER_STARTS = (1.0, -1.0)  # along `more_fish`, tried only if the first start fails
@@ -25,8 +25,8 @@ class Vpa(Model):
     """The parameters are the population's, which are searched, and then the links', which are regressed."""
 
     options: VpaOptions
-    plan: Plan
-    blocks: tuple[Block, ...] = ()
+    plan: CellRules
+    blocks: tuple[LinkedSource, ...] = ()
     catch: Array  # [row, column], as the plan's cells
     natural: Array  # per step, with a row more
     given: dict[str, Array]  # "F" and "N": the values in the plan's stated cells; 1 by default
@@ -51,7 +51,7 @@ class Vpa(Model):
         return names
 
     @property
-    def steady(self) -> tuple[str, ...]:
+    def naturally_narrow(self) -> tuple[str, ...]:
         """The links, which are solved in closed form and so have no start to stay at."""
         return self.names[len(self.plan.names) :]
 
@@ -64,7 +64,7 @@ class Vpa(Model):
         views = [block.view for block in self.blocks]
         if self.plan.size[1] > 1 and (forward := self.plan.cells("F", "forward")):
             # The plus group must be able to supply its catches, whether or not a source sees its F.
-            views.append(View("F", tuple(y for y, _ in forward), ((self.plan.size[1] - 1,),)))
+            views.append(ObservedQuantity("F", tuple(y for y, _ in forward), ((self.plan.size[1] - 1,),)))
         return equations(self.plan, tuple(views))
 
     @cached_property
@@ -80,7 +80,7 @@ class Vpa(Model):
     @cached_property
     def parameters(self) -> Parameters:  # type: ignore[override]
         own, fixed = self.population_parameters(), self.fixed_links()
-        links = self.steady
+        links = self.naturally_narrow
         start = np.append(own.start, [fixed.get(name, 0.0) for name in links])
         lower = np.append(own.lower, [fixed.get(name, -np.inf) for name in links])
         upper = np.append(own.upper, [fixed.get(name, np.inf) for name in links])

@@ -11,13 +11,13 @@ from xlstam.errors import DataError, listed
 from xlstam.models.interface import Fit, Parameters, Source
 from xlstam.models.stock import StockAtAge, caught_fraction
 from xlstam.models.vpa import data as choices
+from xlstam.models.vpa.cell_rules import Cell, Grid, Rule
 from xlstam.models.vpa.cohort import backward_f
 from xlstam.models.vpa.data import Cohort, VpaOptions
-from xlstam.models.vpa.equations import View
-from xlstam.models.vpa.links import Block
+from xlstam.models.vpa.equations import ObservedQuantity
+from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.model import Vpa, ln_f_parameters
 from xlstam.models.vpa.plain import ASSUMED, ASSUMED_F, time_step_notes
-from xlstam.models.vpa.plan import Cell, Grid, Rule
 
 
 class CohortVpa(Vpa):
@@ -105,17 +105,19 @@ class SingleCohort(CohortVpa):
         source = Source(
             data.survey, "survey", years[:rows], ("Index",), index[:rows, None], "parametric", not linear
         )
-        view = View("numbers", tuple(range(rows)), ((0,),), (data.timing,) * rows)
+        view = ObservedQuantity("numbers", tuple(range(rows)), ((0,),), (data.timing,) * rows)
         if (weight := options.weights.get(data.survey, 1.0)) <= 0:
             raise DataError("found 0. The index is all that tunes a cohort.", f"{data.survey} weight")
-        self.blocks = (Block(source, view, "survey", {"ln q": 1.0}, weight),)
+        self.blocks = (LinkedSource(source, view, "survey", {"ln q": 1.0}, weight),)
         if options.uncertain_catch:
             if zero := [self.place((int(row), 0)) for row in np.flatnonzero(self.catch[:-1] == 0)]:
                 raise DataError("found 0, and an uncertain catch is fitted by its logarithm.", "Catch", zero)
             names += [f"ln F age {age}" for age in self.ages[:-1]]
             rules |= {("F", (row, 0)): Rule("stated", (), (names[row + 1],)) for row in range(n - 1)}
             source = Source("Catch", "catch", years[:-1], ("Catch",), self.catch[:-1], "parametric")
-            self.blocks += (Block(source, View("catch", tuple(range(n - 1)), ((0,),)), "catch"),)
+            self.blocks += (
+                LinkedSource(source, ObservedQuantity("catch", tuple(range(n - 1)), ((0,),)), "catch"),
+            )
         self.plan = grid.plan(rules, names)
 
     def population_parameters(self) -> Parameters:

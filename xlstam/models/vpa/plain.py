@@ -10,9 +10,9 @@ from xlstam.engine.objective import Array
 from xlstam.errors import DataError
 from xlstam.models.interface import Observations, Parameters
 from xlstam.models.stock_data import aligned
+from xlstam.models.vpa.cell_rules import Cell, Rule
 from xlstam.models.vpa.data import BACKWARD, FORWARD, SAME_F, YOUNGER_MEAN, VpaOptions
 from xlstam.models.vpa.model import ln_f_parameters
-from xlstam.models.vpa.plan import Cell, Rule
 from xlstam.models.vpa.stock_model import StockVpa
 
 ASSUMED_F = 0.5

@@ -9,12 +9,12 @@ from xlstam.errors import DataError
 from xlstam.models.interface import Parameters, Source
 from xlstam.models.stock_data import aligned
 from xlstam.models.surveys import without_zeros
-from xlstam.models.vpa.blocks import effort_block, only_effort
+from xlstam.models.vpa.cell_rules import Node, Rule
 from xlstam.models.vpa.data import BACKWARD, FORWARD, SAME_F
-from xlstam.models.vpa.equations import View
-from xlstam.models.vpa.links import Block
+from xlstam.models.vpa.equations import ObservedQuantity
+from xlstam.models.vpa.linked_sources import effort_block, only_effort
+from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.model import F_RANGE, ln_f_parameters
-from xlstam.models.vpa.plan import Node, Rule
 from xlstam.models.vpa.stock_model import StockVpa
 
 
@@ -63,8 +63,8 @@ class SeparableVpa(StockVpa):
 
         observed = _without_terminal_cells(self, without_zeros(self.catch, "Catch", self.years, ages, notes))
         source = Source("Catch", "catch", self.years, tuple(self.biology.age_labels), observed, "residual")
-        view = View("catch", tuple(range(len(self.years))), tuple((a,) for a in range(len(ages))))
-        self.blocks = (Block(source, view, "catch"),)
+        view = ObservedQuantity("catch", tuple(range(len(self.years))), tuple((a,) for a in range(len(ages))))
+        self.blocks = (LinkedSource(source, view, "catch"),)
         if self.data.stock.catch_cv is not None:
             notes.append(f"{self.name} gives every catch the same weight, and does not use their CVs.")
         fixed = [r.parameter.replace(" ", "").casefold() for r in options.restrictions if r.kind == "fix"]

@@ -18,11 +18,11 @@ from xlstam.models.interface import Observations
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData, aligned
 from xlstam.models.surveys import AlignedSurvey
+from xlstam.models.vpa.cell_rules import Cell, Grid, Node, Rule
 from xlstam.models.vpa.cohort import backward_f, mean_numbers, terminal_numbers
 from xlstam.models.vpa.data import Effort, VpaData, VpaOptions
-from xlstam.models.vpa.links import Block
+from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.model import Vpa
-from xlstam.models.vpa.plan import Cell, Grid, Node, Rule
 
 
 class StockVpa(Vpa):
@@ -176,7 +176,7 @@ class StockVpa(Vpa):
             expected[block.source.name] = np.where(never | (values == 0), np.nan, values)
         return expected
 
-    def _truth(self, block: Block, stock: StockAtAge) -> Array:
+    def _truth(self, block: LinkedSource, stock: StockAtAge) -> Array:
         view, biology, n = block.view, stock.biology, len(stock.numbers)
         if view.of == "F":
             return np.vstack([stock.fishing, np.full(len(self.ages), np.nan)])

@@ -7,12 +7,12 @@ import numpy as np
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Parameters
 from xlstam.models.vpa import data as choices
-from xlstam.models.vpa.blocks import by_age, effort_block, survey_block, used_survey
+from xlstam.models.vpa.cell_rules import Cell, Rule
 from xlstam.models.vpa.cohort import forward_f
 from xlstam.models.vpa.data import Effort
-from xlstam.models.vpa.links import Block
+from xlstam.models.vpa.linked_sources import by_age, effort_block, survey_block, used_survey
+from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.model import ln_f_parameters
-from xlstam.models.vpa.plan import Cell, Rule
 from xlstam.models.vpa.stock_model import StockVpa
 
 
@@ -43,13 +43,13 @@ class TunedVpa(StockVpa):
             notes.append(f"{name} is left out: its weight is 0.")
         return self.options.weights.get(name) != 0
 
-    def effort_blocks(self, efforts: list[Effort], notes: list[str]) -> list[Block]:
+    def effort_blocks(self, efforts: list[Effort], notes: list[str]) -> list[LinkedSource]:
         """Without their terms. Those that are used become `efforts`."""
         pairs = [(one, effort_block(self, one, notes)) for one in efforts if self._weighted(one.name, notes)]
         self.efforts = [effort for effort, block in pairs if block]
         return [block for _, block in pairs if block]
 
-    def fishery_blocks(self, notes: list[str]) -> list[Block]:
+    def fishery_blocks(self, notes: list[str]) -> list[LinkedSource]:
         """The sources other than surveys."""
         # A total would count its fleets' effort a second time.
         total = any(not one.fleet for one in self.data.efforts)
@@ -59,7 +59,7 @@ class TunedVpa(StockVpa):
             for one, block in zip(self.efforts, blocks, strict=True)
         ]
 
-    def _observed_ends(self, others: list[Block], margin: int) -> set[Cell]:
+    def _observed_ends(self, others: list[LinkedSource], margin: int) -> set[Cell]:
         """The terminal cells that the data can estimate, up to `margin` below the surveys' oldest age.
 
         A cohort's numbers converge going back, so a survey says little about ages older than it covers.

@@ -1,0 +1,1 @@
+"""Each model in a workbook: its own settings, sheets and live formulas."""

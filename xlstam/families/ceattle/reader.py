@@ -1,0 +1,75 @@
+"""An Rceattle workbook as CEATTLE's data and options."""
+
+from xlstam.errors import InputError
+from xlstam.families.ceattle.options import OPTIONS, read_options, refuse
+from xlstam.families.ceattle.read_fleets import fleet_records, read_fleets, uses_environment
+from xlstam.families.ceattle.read_predation import read_environment, read_stomachs, with_feeding
+from xlstam.families.ceattle.read_species import Control, read_species
+from xlstam.families.ceattle.records import Record, read_records, where_all
+from xlstam.inputs.inputs import Inputs
+from xlstam.models.ceattle.data import CeattleData, Role
+from xlstam.models.ceattle.options import CeattleOptions
+
+
+def read_workbook(inputs: Inputs) -> tuple[CeattleData, CeattleOptions]:
+    control = Control(inputs)
+    options = read_options(inputs.settings, len(control.shapes))
+    first, last = (
+        options.suitability_first_year or control.first_year,
+        options.suitability_last_year or control.last_year,
+    )
+    if not control.first_year <= first <= last <= control.last_year:
+        setting = OPTIONS[
+            "suitability_last_year"
+            if control.first_year <= first <= control.last_year
+            else "suitability_first_year"
+        ]
+        span = f"{control.first_year} to {control.last_year}"
+        raise refuse(
+            inputs.settings, setting, f"found the years {first} to {last}. Give a range within {span}."
+        )
+    for record in read_records(inputs.book, "caal_data", ("Fleet_code?", "Species?", "Year?", "Length?"))[:1]:
+        raise InputError(
+            "caal_data (conditional age at length) needs estimated growth, which xlstam does not have. "
+            "Delete its rows to fit the model without them.",
+            record.where("Fleet_code"),
+        )
+    records = fleet_records(control)
+    species = read_species(control, options)
+    environment = read_environment(control, options, bool(options.predation) or uses_environment(records))
+    stomachs = read_stomachs(control, options, species)
+    if options.predation:
+        species = with_feeding(control, species, environment)
+    fleets = read_fleets(control, records, options, environment)
+    years = control.first_year, control.last_year, control.projection_year
+    data = CeattleData(*years, tuple(species), fleets, environment, stomachs)
+    _check_fleets(control, data, options, records)
+    return data, options
+
+
+def _check_fleets(
+    control: Control, data: CeattleData, options: CeattleOptions, records: list[Record]
+) -> None:
+    for i, species in enumerate(data.species):
+        fleets = [data.fleets[f] for f in data.fleets_of(i) if data.fleets[f].role != Role.Off]
+        if not species.dynamics and not any(
+            (one.series.used & (one.series.values[:, 0] > 0)).any() for one in fleets
+        ):
+            raise InputError(
+                f"{species.name} has no catch or index from {data.first_year} to {data.last_year}. Give it a "
+                "fleet with rows in catch_data or index_data.",
+                records[0].table.sheet.where(),
+            )
+        surveys = [one for one in fleets if one.role == Role.Survey]
+        if not species.dynamics and surveys and not any(one.series.used.any() for one in surveys):
+            control.notes.append(
+                f"index_data has no rows in use for {species.name}, so no survey bears on its size or trend."
+            )
+        fisheries = data.fleets_of(i, Role.Fishery)
+        share = sum(data.fleets[f].projected_share for f in fisheries)
+        if options.rule.number and fisheries and abs(share - 1) > 1e-6:
+            where = where_all([records[f] for f in fisheries], "proj_F_prop")
+            found = f"the fisheries' shares of {species.name}'s projected F add up to {share:g}"
+            if not share:
+                raise InputError(f"{found}, so the harvest rule has no fleet. Make them add up to 1.", where)
+            control.notes.append(f"{where}: {found}, not 1.")

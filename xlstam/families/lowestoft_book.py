@@ -1,0 +1,98 @@
+"""A Lowestoft stock as a standard workbook, whose cells remember the lines that they came from."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from xlstam.errors import listed
+from xlstam.families import registry
+from xlstam.families.stam.options import OPTIONS
+from xlstam.inputs import run_settings, standard
+from xlstam.inputs.lowestoft.files import Table
+from xlstam.inputs.lowestoft.folder import find_stock
+from xlstam.inputs.lowestoft.stock import Assembled, assemble
+from xlstam.inputs.lowestoft.text import where
+from xlstam.inputs.settings import Setting
+from xlstam.models.biology import stock_biology
+from xlstam.models.stock_data import StockData
+from xlstam.reports.standard_writer import standard_sheets
+from xlstam.workbook import new_sheet as styles
+from xlstam.workbook.book import Book, Sheet
+from xlstam.workbook.cells import Cell
+from xlstam.workbook.graft import new_workbook
+from xlstam.workbook.new_sheet import NewSheet
+from xlstam.workbook.read import book_from_bytes
+
+_ESTIMATED_CV = replace(standard.SOURCE_CV, help="Blank, so one CV for all its ages is estimated.")
+
+
+@dataclass
+class _TracedSheet(Sheet):
+    lines: dict[int, int] = field(default_factory=dict)  # by row
+
+    def where(self, *cells: Cell) -> str:
+        return where(self.file, [self.lines[row] for row, _ in cells if row in self.lines])
+
+
+class _Defaults(Sheet):
+    def where(self, *cells: Cell) -> str:
+        names = listed(f"'{self.values.get((row, 1))}'" for row, _ in cells)
+        return f"{self.file}, default setting {names} (--set changes it)" if cells else self.file
+
+
+def read_lowestoft(path: Path) -> tuple[Book, list[str]]:
+    """`path` is a stock's folder or its index file."""
+    stock = assemble(find_stock(path), str(path))
+    catch = stock.data.catch
+    usual = stock_biology(StockData(catch, 0.0), catch.columns.to_numpy()).fbar_ages
+    data = replace(stock.data, fbar_ages=usual)
+    book = book_from_bytes(path, new_workbook([*standard_sheets(data, _defaults(data)), _sources(stock)]))
+    book.converted = True
+    book.sheets = [_traced(sheet, stock.origins.get(sheet.name)) for sheet in book.sheets]
+    return book, list(stock.notes)
+
+
+def _defaults(data: StockData) -> dict[Setting[Any], object]:
+    """What the files do not say, as it is for most ICES stocks."""
+    values: dict[Setting[Any], object] = {
+        registry.MODEL: "STAM",
+        standard.STOCK: data.name,
+        run_settings.NUMBER_UNIT: run_settings.NUMBER_UNIT.default,
+        run_settings.BIOMASS_UNIT: run_settings.BIOMASS_UNIT.default,
+        standard.PLUS_GROUP: True,
+        standard.PLUS_GROUP_AGE: None,
+        OPTIONS["recruitment_age"]: int(data.catch.columns[0]),
+        OPTIONS["selectivity"]: "free",
+        _ESTIMATED_CV.of("Catch"): None,
+    }
+    for survey in data.surveys:
+        values[_ESTIMATED_CV.of(survey.name)] = None
+        if survey.by_age:
+            values[standard.SURVEY_PLUS_GROUP.of(survey.name)] = bool(
+                survey.index.columns[-1] >= data.catch.columns[-1]
+            )
+    return values
+
+
+def _sources(stock: Assembled) -> NewSheet:
+    sheet = NewSheet("Lowestoft files", widths={1: 33, 2: 24, 3: 12, 4: 8, 5: 70}, frozen=(1, 0))
+    for column, name in enumerate(("Table", "File", "Years", "Ages", "Title in the file"), 1):
+        sheet.put(1, column, name, styles.LEFT_HEADER)
+    for row, (name, table) in enumerate(stock.origins.items(), 2):
+        years, ages = table.frame.index, table.frame.columns
+        by_age = name != "Landings" and ages[0] >= 0
+        spans = f"{years[0]} to {years[-1]}", f"{ages[0]} to {ages[-1]}" * bool(by_age)
+        for column, text in enumerate((name, table.file, *spans, table.title), 1):
+            sheet.put(row, column, text)
+    for row, note in enumerate(stock.notes, len(stock.origins) + 3):
+        sheet.paragraph(row, range(1, 6), note, styles.NOTE)
+    return sheet
+
+
+def _traced(sheet: Sheet, origin: Table | None) -> Sheet:
+    if origin is None:
+        return _Defaults(**vars(sheet)) if sheet.name == "Settings" else sheet
+    rows = {row: value for (row, column), value in sheet.values.items() if column == 1 and row > 1}
+    first = next(iter(origin.lines.values()))
+    lines = {row: origin.lines[int(v)] if isinstance(v, float) else first for row, v in rows.items()}
+    return _TracedSheet(**vars(replace(sheet, file=origin.file)), lines=lines)

@@ -1,0 +1,1 @@
+"""On the way in: finding tables, settings and plausibility; text formats such as Lowestoft."""

@@ -1,0 +1,36 @@
+"""The bootstrap's settings."""
+
+from xlstam.analysis.bootstrap import BootstrapOptions, error_choices
+from xlstam.analysis.error_models import ERROR_MODELS
+from xlstam.inputs import settings as kinds
+from xlstam.inputs.settings import Settings
+from xlstam.models.interface import OWN_LIKELIHOOD, Model
+
+ERRORS = kinds.choice(
+    "Bootstrap errors",
+    (*ERROR_MODELS, OWN_LIKELIHOOD),
+    None,
+    "How the bootstrap draws every source's errors. Default: each source's own way.",
+)
+MORTALITY_CV = kinds.number(
+    "Natural mortality CV", 0.0, "Above 0, each replicate draws a log-normal multiplier of M.", most=2
+)
+STARTS = kinds.whole("Bootstrap starts", 1, "Searches for each replicate, of which the best is kept.", 1, 100)
+START_SPREAD = kinds.number(
+    "Bootstrap start spread", 0.0, "How far from the estimate a refit starts, in standard errors.", most=10
+)
+PRIORS = kinds.switch("Bootstrap priors", True, "Whether each replicate draws new centres for the priors.")
+# One for each data source, after its name: 'Survey errors'.
+ERRORS_HELP = "How the bootstrap draws this source's errors."
+
+
+def read_bootstrap_options(settings: Settings, model: Model) -> BootstrapOptions:
+    errors, everywhere = {}, settings[ERRORS]
+    for source in model.sources:
+        if len(choices := error_choices(source)) > 1:
+            default = everywhere if everywhere in choices else source.errors
+            errors[source.name] = settings[
+                kinds.choice("errors", choices, default, ERRORS_HELP).of(source.name)
+            ]
+    priors = model.has_priors and settings[PRIORS]
+    return BootstrapOptions(errors, settings[MORTALITY_CV], settings[STARTS], settings[START_SPREAD], priors)

@@ -1,0 +1,201 @@
+"""Finds a stock's files in a folder, with or without an index file."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import takewhile
+from pathlib import Path, PureWindowsPath
+
+from xlstam.errors import InputError, listed
+from xlstam.inputs.lowestoft import quantities
+from xlstam.inputs.lowestoft.files import data_header, index_entries, is_tuning, read_data
+from xlstam.inputs.lowestoft.quantities import MORTALITY, TUNING, Quantity, by_name
+from xlstam.inputs.lowestoft.text import Line, Text
+
+_USUAL_SUFFIXES = ("", ".dat", ".txt", ".low", ".idx", ".ind", ".tun", ".prn")
+_LARGEST = 20_000_000  # bytes; the limits on years and ages allow no table near it
+_GLANCE = 8192  # bytes, enough for a header
+
+
+@dataclass
+class Stock:
+    name: str
+    data: dict[Quantity, Text] = field(default_factory=dict)
+    tuning: list[Text] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def stocks_at(path: Path) -> list[Path]:
+    """The Lowestoft stocks that a path stands for: a folder, or index files if it holds several."""
+    if not path.is_dir():
+        text = _glance(path)
+        return [path] if text and index_entries(text) else []
+    texts = _glances(path)
+    indexes = _indexes(texts)
+    if len(indexes) > 1:
+        return [index.path for index in indexes]
+    return [path] if indexes or sum(bool(data_header(text)) for text in texts) > 1 else []
+
+
+def is_member(path: Path) -> bool:
+    """Whether this is one of a stock's data or tuning files."""
+    text = _glance(path)
+    return bool(text and (data_header(text) or is_tuning(text)))
+
+
+def find_stock(path: Path) -> Stock:
+    folder = path if path.is_dir() else path.parent
+    texts = _glances(folder)
+    indexes = _indexes(texts)
+    if path.is_dir() and len(indexes) > 1:
+        raise InputError(
+            f"it holds several index files: {listed(text.path.name for text in indexes)}. Give one of them.",
+            str(path),
+        )
+    index = _read(path if path.is_file() else indexes[0].path) if path.is_file() or indexes else None
+    stock = Stock(folder.resolve().name if len(indexes) < 2 else path.stem)
+    if index:
+        members = _listed_files(index, stock.notes)
+    else:
+        members = [_read(text.path) for text in texts if data_header(text) or _named_as(text)]
+    stock.tuning = [text for text in members if is_tuning(text) or _named_as(text) == TUNING]
+    data = [text for text in members if text not in stock.tuning]
+    _assign(stock, data, bool(index))
+    if index and len(indexes) < 2 and MORTALITY not in stock.data:
+        # No fit can do without M, and an index leaves it out where another model supplies it.
+        unlisted = [text.path for text in texts if _named_as(text) == MORTALITY and data_header(text)]
+        if len(unlisted) == 1:
+            stock.data[MORTALITY] = _read(unlisted[0])
+            stock.notes.append(
+                f"{index.path.name} lists no natural mortality, so {unlisted[0].name} is read."
+            )
+    if not (index and stock.tuning):
+        found = [_read(text.path) for text in texts if is_tuning(text) or _named_as(text) == TUNING]
+        stock.tuning = _own_tuning(found, data, path) if len(indexes) > 1 else found
+    used = {text.path for text in (*stock.data.values(), *stock.tuning, *indexes)}
+    left = [text for text in texts if text.path not in used and len(indexes) < 2]
+    if names := [t.path.name for t in left if t.path.suffix.lower() in _USUAL_SUFFIXES or data_header(t)]:
+        reason = f"{index.path.name} does not list them" if index else "they are not known Lowestoft tables"
+        stock.notes.append(f"Files not read, since {reason}: {listed(names, 12)}.")
+    return stock
+
+
+def _assign(stock: Stock, texts: list[Text], indexed: bool) -> None:
+    headers = {}
+    for text in texts:
+        if header := data_header(text):
+            headers[text] = header
+        elif by_name(text.path, loosely=True) or any(line.is_calendar for line in text.lines[:5]):
+            read_data(text, [])  # says what is wrong with it
+        else:
+            stock.notes.append(f"{text.path.name} is not a Lowestoft table, and is not read.")
+    codes = Counter(header.code for header in headers.values())
+    rivals: dict[Quantity, list[Text]] = {}
+    for text, header in headers.items():
+        code = header.code if codes[header.code] == 1 else None
+        quantity, doubt = quantities.identify(text.path, header.title, code, indexed)
+        if quantity is None and (claimed := quantities.by_code(header.code)):
+            others = listed(
+                t.path.name for t, h in headers.items() if h.code == header.code and t is not text
+            )
+            raise InputError(
+                f"its quantity code, {header.code} for {claimed}, is also that of {others}. Correct the "
+                "codes in line 2, or move the file if it is not needed.",
+                text.where(),
+            )
+        if quantity:
+            rivals.setdefault(quantity, []).append(text)
+            stock.notes += [doubt] if doubt and quantity != quantities.LANDED else []
+    for quantity, found in rivals.items():
+        # Of cn.dat and 'cn - Copy.dat', the usual name is the one meant.
+        usual = [text for text in found if by_name(text.path) and text.path.suffix.lower() in _USUAL_SUFFIXES]
+        if len(found) > 1 and (indexed or len(usual) != 1):
+            advice = (
+                "List only one." if indexed else "Move one away, or list the right files in an index file."
+            )
+            raise InputError(
+                f"each of these holds {quantity}. {advice}", listed(text.path.name for text in found)
+            )
+        stock.data[quantity] = (usual or found)[0]
+
+
+def _listed_files(index: Text, notes: list[str]) -> list[Text]:
+    found = {}
+    for line in index_entries(index) or ():
+        if path := _locate(index, line):
+            found[path] = _read(path)
+            continue
+        name = PureWindowsPath(index.wording(line.number)).name
+        quantity = by_name(Path(name), loosely=True)
+        if quantity and quantity.kind not in (quantities.TOTAL, TUNING.kind):
+            raise index.error(
+                "found {found}, but there is no such file. Correct the name, or remove it.", line
+            )
+        notes.append(f"{index.where(line.number)}: there is no file '{name}', so it is not read.")
+    return list(found.values())
+
+
+def _locate(index: Text, line: Line) -> Path | None:
+    """An index may have been written under DOS, on another disk, and may have remarks after the names."""
+    wording = index.wording(line.number).partition("#")[0].strip()
+    for entry in map(PureWindowsPath, (wording, wording.partition(" ")[0].strip("\"',;"))):
+        for parts in ([] if entry.anchor else [entry.parts]) + [(entry.name,)]:
+            place: Path | None = index.path.parent
+            for part in parts:
+                place = place and _child(place, part)
+            if place and place.is_file():
+                return place
+    return None
+
+
+def _child(folder: Path, name: str) -> Path | None:
+    def folded(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold()
+
+    if name == "..":
+        return folder / name
+    alike = [p for p in folder.iterdir() if folded(p.name) == folded(name)] if folder.is_dir() else []
+    return min(alike, key=lambda path: (path.name != name, path.name), default=None)
+
+
+def _own_tuning(found: list[Text], data: list[Text], index: Path) -> list[Text]:
+    """In a folder of several stocks, the tuning files whose names start as this stock's files do."""
+    letters = zip(*(text.path.name.casefold() for text in data), strict=False)
+    prefix = "".join(same[0] for same in takewhile(lambda column: len(set(column)) == 1, letters))
+    own = [text for text in found if len(prefix) > 1 and text.path.name.casefold().startswith(prefix)]
+    if len(found) > 1 and not own:
+        raise InputError(
+            f"it lists no tuning file, and the folder holds {listed(t.path.name for t in found)}. "
+            "Add the right one to the list.",
+            index.name,
+        )
+    return own if len(prefix) > 1 and (own or len(found) > 1) else found
+
+
+def _named_as(text: Text) -> Quantity | None:
+    """What a file must be by its name, so that a damaged one is refused and not passed over."""
+    return by_name(text.path) if text.path.suffix.lower() in _USUAL_SUFFIXES else None
+
+
+def _indexes(texts: Iterable[Text]) -> list[Text]:
+    return [text for text in texts if any(_locate(text, line) for line in (index_entries(text) or ())[:30])]
+
+
+def _glances(folder: Path) -> list[Text]:
+    return [text for path in sorted(folder.iterdir()) if (text := _glance(path))]
+
+
+def _glance(path: Path) -> Text | None:
+    """The start of a file, if it may be a Lowestoft one."""
+    if path.name.startswith((".", "~$")) or path.name.endswith("~") or not path.is_file():
+        return None
+    with path.open("rb") as stream:
+        start = stream.read(_GLANCE)
+    return None if start.startswith((b"PK", b"\xd0\xcf\x11\xe0")) else Text(path, start)
+
+
+def _read(path: Path) -> Text:
+    if path.stat().st_size > _LARGEST:
+        raise InputError(f"it is over {_LARGEST / 1e6:.0f} MB, the limit for a Lowestoft file.", path.name)
+    return Text(path, path.read_bytes())

@@ -1,0 +1,251 @@
+"""Settings: a name in one column and its value in the next, overridden by --set."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import Any, Generic, TypeVar
+
+from xlstam.errors import InputError, listed
+from xlstam.inputs.settings_cells import Given, given_at, read_settings_sheet
+from xlstam.workbook.book import CellError, Sheet, Value, label, shown
+from xlstam.workbook.cells import Cell
+from xlstam.workbook.numbers import AmbiguousNumber, ambiguity, parse_number, tidy
+
+T = TypeVar("T")
+
+_RESTRICTIONS = (
+    "start",
+    "fix",
+    "lower",
+    "upper",
+)  # what follows these is a parameter's name, brackets and all
+
+
+@dataclass(frozen=True)
+class Setting(Generic[T]):
+    """`parse` raises ValueError with what to do instead. `help` and `choices` also feed the templates."""
+
+    name: str
+    parse: Callable[[Value], T]
+    default: T
+    help: str
+    choices: tuple[str, ...] = ()
+
+    def of(self, owner: str) -> "Setting[T]":
+        """This setting for one survey or fleet: 'timing' becomes 'Survey spring timing'."""
+        return replace(self, name=f"{owner} {self.name}")
+
+
+def as_number(value: Value) -> float:
+    try:
+        number = parse_number(value) if isinstance(value, str) else value
+    except AmbiguousNumber as error:
+        raise ValueError(ambiguity(str(value))) from error
+    if not isinstance(number, float) or not math.isfinite(number):
+        raise ValueError("Give a number.")
+    return number
+
+
+def number(name: str, default: Any, help: str, least: float = 0, most: float = math.inf) -> Setting[Any]:
+    return Setting(name, lambda value: _within(as_number(value), least, most), default, help)
+
+
+def whole(name: str, default: Any, help: str, least: int = 0, most: float = math.inf) -> Setting[Any]:
+    return Setting(name, lambda value: _whole(_within(as_number(value), least, most)), default, help)
+
+
+def text(name: str, default: str, help: str) -> Setting[str]:
+    return Setting(
+        name, lambda value: value.strip() if isinstance(value, str) else shown(value), default, help
+    )
+
+
+def switch(name: str, default: Any, help: str) -> Setting[Any]:
+    def parse(value: Value) -> bool:
+        word = label(shown(value))
+        if word not in ("yes", "y", "true", "on", "1", "no", "n", "false", "off", "0"):
+            raise ValueError("Give yes or no.")
+        return word in ("yes", "y", "true", "on", "1")
+
+    return Setting(name, parse, default, help, ("yes", "no"))
+
+
+def choice(name: str, choices: Iterable[str], default: Any, help: str) -> Setting[Any]:
+    by_label = {label(one): one for one in choices}
+
+    def parse(value: Value) -> str:
+        if label(shown(value)) not in by_label:
+            raise ValueError(f"Choose one of: {', '.join(by_label.values())}.")
+        return by_label[label(shown(value))]
+
+    return Setting(name, parse, default, help, tuple(by_label.values()))
+
+
+def numbers(name: str, default: Any, help: str, *, integers: bool = False) -> Setting[Any]:
+    """A list, separated by spaces or semicolons; or by commas, where they cannot be decimal marks."""
+
+    def parse(value: Value) -> tuple[float, ...]:
+        items: list[Value] = [value]
+        if isinstance(value, str):
+            commas = integers or "." in value or re.search(r"(^|[ ;])\d+,\d+,", value)
+            items = [item for item in re.split("[ ;,]+" if commas else "[ ;]+|, ", tidy(value)) if item]
+        found = [_within(as_number(item), 0, math.inf) for item in items]
+        return tuple(map(_whole, found)) if integers else tuple(found)
+
+    return Setting(name, parse, default, help)
+
+
+def span(name: str, default: Any, help: str, *, integers: bool = True) -> Setting[Any]:
+    """A range such as '5 to 10' or '5-10'; one number is a range of one."""
+
+    def parse(value: Value) -> tuple[float, float]:
+        ends: list[Value] = (
+            [*re.split(r"\s*(?:to|(?<![eE])-|–|:|\.\.)\s*|(?<=\d) (?=\d)", tidy(value))]
+            if isinstance(value, str)
+            else [value]
+        )
+        try:
+            first, last = as_number(ends[0]), as_number(ends[-1])
+        except ValueError:
+            first, last = 1, 0
+        if len(ends) > 2 or not 0 <= first <= last:
+            raise ValueError(f"Give a range such as {'5 to 10' if integers else '0.5 to 0.75'}.")
+        return (_whole(first), _whole(last)) if integers else (first, last)
+
+    return Setting(name, parse, default, help)
+
+
+def _within(value: float, least: float, most: float) -> float:
+    if not least <= value <= most:
+        raise ValueError(
+            f"Give at least {least:g}." if most == math.inf else f"Give {least:g} to {most:,.10g}."
+        )
+    return value
+
+
+def _whole(value: float) -> int:
+    if value != int(value):
+        raise ValueError("Give a whole number.")
+    return int(value)
+
+
+def written(value: object) -> object:
+    """A setting's value as a cell should hold it, so that it reads back the same."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return " ".join(f"{item:.15g}" for item in value)
+    return value
+
+
+class Settings:
+    """Read every setting before the work starts, then call `unused`, so that a misspelt one is caught."""
+
+    def __init__(self, sheet: Sheet | None = None, overrides: Mapping[str, object] | None = None) -> None:
+        self._given: dict[str, Given] = {}
+        self._asked: dict[str, str] = {}
+        self.record: dict[str, tuple[object, str]] = {}  # value and origin, of each setting that was read
+        on_sheet, self._elsewhere = read_settings_sheet(sheet) if sheet else ([], [])
+        self._add(on_sheet)
+        for name, value in (overrides or {}).items():
+            plain = written(tuple(value) if isinstance(value, list) else value)
+            typed = float(plain) if isinstance(plain, int | float) else "" if plain is None else str(plain)
+            self._given[label(name)] = Given(name, typed, f"--set {name}", "command")
+
+    def add_sheet(self, sheet: Sheet, pairs: Iterable[tuple[Cell, Cell]]) -> None:
+        """Take (name cell, value cell) pairs, for the settings not given already."""
+        self._add(given_at(sheet, pairs))
+
+    def _add(self, more: Iterable[Given]) -> None:
+        found: dict[str, Given] = {}
+        for given in more:
+            # A unit or a symbol may follow the name: 'Natural mortality (M)'.
+            key = (
+                label(re.sub(r"[(\[]\D*[)\]]$", "", given.name))
+                if not given.name.lower().startswith(_RESTRICTIONS)
+                else label(given.name)
+            )
+            if (earlier := found.get(key)) and earlier.value != given.value:
+                raise InputError(f"'{given.name}' is also set at {earlier.where}. Keep one.", given.where)
+            found[key] = given
+        self._given = found | self._given
+
+    def add_cell(self, setting: Setting[Any], sheet: Sheet, cell: Cell) -> None:
+        """Take one setting from a cell that has no name beside it, unless it is given already."""
+        given = Given(setting.name, sheet.values[cell], sheet.where(cell), "workbook", cell in sheet.dates)
+        self._given.setdefault(label(setting.name), given)
+
+    def __contains__(self, setting: Setting[Any]) -> bool:
+        return label(setting.name) in self._given and self._given[label(setting.name)].value != ""
+
+    def __getitem__(self, setting: Setting[T]) -> T:
+        self._asked[label(setting.name)] = setting.name
+        if setting not in self:
+            self.record[setting.name] = written(setting.default), "default"
+            return setting.default
+        given = self._given[label(setting.name)]
+        try:
+            if given.is_date:
+                raise ValueError(
+                    "Excel makes a date of a range such as 5-10. Format the cell as General and type 5 to 10."
+                )
+            if isinstance(given.value, CellError):
+                raise ValueError(given.value.reason or "Mend the formula.")
+            value = setting.parse(given.value)
+        except ValueError as error:
+            found = "a date" if given.is_date else shown(given.value)
+            raise InputError(f"found {found} for '{setting.name}'. {error}", given.where) from error
+        self.record[setting.name] = given.value if isinstance(value, tuple) else written(value), given.origin
+        return value
+
+    def origin(self, setting: Setting[Any]) -> str:
+        """'command', 'workbook' or 'default'."""
+        return self._given[label(setting.name)].origin if setting in self else "default"
+
+    def starting_with(self, word: str) -> list[str]:
+        """The rest of each given name that starts with this word."""
+        split = (
+            given.name.replace("_", " ").partition(" ") for given in self._given.values() if given.value != ""
+        )
+        return [rest for first, _, rest in split if label(first) == label(word) and rest]
+
+    def where(self, name: str) -> str | None:
+        return given.where if (given := self._given.get(label(name))) else None
+
+    def unused(self) -> list[str]:
+        """A warning about names that nothing read. One from --set, or a near miss, is an error."""
+        ignored = []
+        open_names = [key for key in self._asked if key not in self._given]
+        for given in self._elsewhere:
+            if label(given.name) in open_names:
+                raise InputError(
+                    f"'{given.name}' is outside the list of settings. Move it there.", given.where
+                )
+        for key, given in self._given.items():
+            if key not in self._asked:
+                typed = given.origin == "command"
+                near = get_close_matches(key, self._asked, 1, 0.6) if typed else _near_miss(key, open_names)
+                if near or typed:
+                    advice = (
+                        f"Did you mean '{self._asked[near[0]]}'?" if near else "The manual lists them all."
+                    )
+                    raise InputError(
+                        f"this model has no setting called '{given.name}'. {advice}", given.where
+                    )
+                ignored.append(given)
+        if not ignored:
+            return []
+        names = listed(repr(given.name) for given in ignored)
+        return [f"{ignored[0].where}: not a setting of this model, so ignored: {names}."]
+
+
+def _near_miss(key: str, names: list[str]) -> list[str]:
+    """Misspelt, cut short ('Fbar') or run on ('Fbar ages used')."""
+    partly = [
+        name
+        for name in names
+        if (len(key) > 3 and name.startswith(key)) or (len(name) > 7 and key.startswith(name))
+    ]
+    return get_close_matches(key, names, 1, 0.88) or partly

@@ -1,1 +1,0 @@
-"""Which cell means what: inputs per model, result sheets and live formula sheets."""

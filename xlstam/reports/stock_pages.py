@@ -1,0 +1,100 @@
+"""Result pages on the stock itself, for any model: by year, at age, and the four standard graphs."""
+
+import numpy as np
+import pandas as pd
+
+from xlstam.analysis.bootstrap import Bootstrap
+from xlstam.engine.covariance import Z_95
+from xlstam.inputs.run_settings import Units
+from xlstam.models.interface import Fit
+from xlstam.models.stock import StockAtAge
+from xlstam.reports.report import Line, Page, Plot, Table, band, number_format
+from xlstam.workbook.new_sheet import NAVY, ORANGE
+
+
+def headings(stock: StockAtAge, units: Units) -> dict[str, tuple[str, str]]:
+    """The name and the unit of each series that this stock has."""
+    biology = stock.biology
+    names = {
+        "recruitment": ("Recruitment", f"age {biology.ages.min()}, {units.numbers}"),
+        "ssb": ("SSB", units.biomass),
+        "fbar": ("Fbar", "ages {}-{}".format(*biology.fbar_ages)),
+        "yield": ("Yield", units.numbers if biology.catch_weights is None else units.biomass),
+    }
+    return {key: name for key, name in names.items() if key != "ssb" or biology.spawning_weights is not None}
+
+
+def titled(title: str, stock: StockAtAge, fit: Fit) -> str:
+    """A title with the species' name, when there are several."""
+    return f"{title}: {stock.name}" if len(fit.stocks) > 1 else title
+
+
+def by_year(fit: Fit, bootstrap: Bootstrap | None, units: Units) -> tuple[Page, list[Plot]]:
+    """The summary table, and the standard graphs that are drawn from it."""
+    tables, plots = [], []
+    for i, stock in enumerate(fit.stocks):
+        rows = fit.summary[fit.summary.species == stock.name]
+        columns: dict[str, np.ndarray] = {}
+        names = headings(stock, units)
+        for key, (name, unit) in names.items():
+            estimate, spread = rows[key].to_numpy(), np.exp(Z_95 * rows[f"{key}_cv"].to_numpy())
+            low, high = estimate / spread, estimate * spread
+            if bootstrap:
+                low, high = bootstrap.percentiles(key, i)[["2.5%", "97.5%"]].to_numpy().T
+            columns |= {f"{name} ({unit})": estimate, f"{name} low": low, f"{name} high": high}
+        observed = f"Observed yield ({names['yield'][1]})"
+        if (catch := fit.model.observed_catch().get(stock.name)) is not None:
+            columns[observed] = np.append(catch, np.nan)
+        if stock.biology.stock_weights is not None:
+            columns[f"Total biomass ({units.biomass})"] = rows.biomass.to_numpy()
+        table = Table(
+            titled("By year", stock, fit), pd.DataFrame(columns, pd.Index(stock.years, name="Year"))
+        )
+        tables.append(table)
+        for key in (key for key in ("yield", "recruitment", "fbar", "ssb") if key in names):
+            name, unit = names[key]
+            years = range(len(stock.years) - (key in ("yield", "fbar")))
+            lines = []
+            if np.isfinite(columns[f"{name} high"]).any():
+                lines += band(table, "Year", f"{name} low", f"{name} high", "95% interval", years)
+            lines.append(Line(table, "Year", f"{name} ({unit})", "Estimate", colour=NAVY, rows=years))
+            if key == "yield" and observed in columns:
+                lines.append(Line(table, "Year", observed, "Observed", "points", ORANGE, rows=years))
+            plots.append(
+                Plot(
+                    titled("Catch" if key == "yield" else name, stock, fit), "Year", f"{name} ({unit})", lines
+                )
+            )
+    note = "There are no intervals without standard errors or a bootstrap."
+    if bootstrap:
+        note = (
+            f"Low and high are the 2.5% and 97.5% points of {len(bootstrap.parameters):,} bootstrap refits."
+        )
+    elif fit.covariance is not None and len(fit.x):
+        note = "Low and high bound a log-normal 95% interval, from the Hessian."
+    note += " The last row is the assessment year."
+    return Page("By year", "The stock by year", tables, notes=[note]), plots
+
+
+def at_age(fit: Fit, units: Units) -> list[Page]:
+    numbers = [t for s in fit.stocks for t in age_tables(titled("Numbers at age", s, fit), s, s.numbers)]
+    fishing = [t for s in fit.stocks for t in age_tables(titled("F at age", s, fit), s, s.fishing, "0.000")]
+    return [
+        Page(
+            "Numbers at age",
+            f"Numbers at age on 1 January ({units.numbers})",
+            numbers,
+            notes=["Ages across."],
+        ),
+        Page("F at age", "Fishing mortality at age (per year)", fishing, notes=["Ages across."]),
+    ]
+
+
+def age_tables(title: str, stock: StockAtAge, values: np.ndarray, code: str = "") -> list[Table]:
+    """A [year, column] array as one table, or as one for each sex."""
+    frame = stock.table(values).rename_axis("Year")
+    code = code or number_format(values)
+    if (half := len(set(stock.biology.ages))) == len(stock.biology.ages):
+        return [Table(title, frame, formats=code)]
+    sexes = {"females": frame.iloc[:, :half], "males": frame.iloc[:, half:]}
+    return [Table(f"{title}, {sex}", part, formats=code) for sex, part in sexes.items()]

@@ -1,0 +1,1 @@
+"""A workbook's own Solver model: its search and its uncertainty. Knows no fish."""

@@ -1,0 +1,210 @@
+"""Solves one Solver model, and confirms the answer with the formulas themselves."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlstam.engine.objective import Array as Vector
+from xlstam.engine.parallel import Workers
+from xlstam.errors import listed
+from xlstam.formula.calculate import Calculation
+from xlstam.formula.values import Key
+from xlstam.solver.graph import Surface
+from xlstam.solver.integers import linear_solution
+from xlstam.solver.problem import Problem, Stale, Unsolvable
+from xlstam.solver.saved_models import SolverModel
+from xlstam.solver.search import HUGE, PRECISION, Point
+from xlstam.solver.standard_errors import standard_errors
+from xlstam.solver.starts import confirmed, searched, usable_start
+from xlstam.workbook.book import Formula
+
+SOLVED = "solved"
+
+
+@dataclass(frozen=True)
+class Effort:
+    starts: int = 1
+    seed: int = 1
+    seconds: float = 300.0  # for each model
+    workers: Workers = field(default_factory=Workers)
+
+
+@dataclass(frozen=True)
+class ChangingCell:
+    key: Key
+    before: float
+    after: float
+    standard_error: float
+    remark: str  # on a bound, or without effect
+
+
+@dataclass(frozen=True)
+class ConstraintCell:
+    key: Key
+    relation: str
+    value: float
+    limit: float
+    state: str  # active, slack or broken
+
+
+@dataclass(frozen=True)
+class Outcome:
+    model: SolverModel
+    status: str
+    objective_cell: Key | None = None
+    start_objective: float = math.nan
+    objective: float = math.nan
+    max_violation: float = math.nan
+    cells: tuple[ChangingCell, ...] = ()
+    constraints: tuple[ConstraintCell, ...] = ()
+    method: str = ""
+    about_errors: str = ""
+    notes: tuple[str, ...] = ()
+    used: frozenset[Key] = field(default=frozenset(), repr=False)  # every cell that the model reads
+    replaced: frozenset[Key] = frozenset()  # the changing cells that lose a formula
+
+    @property
+    def sheet(self) -> str:
+        return self.model.sheet
+
+    @property
+    def changes(self) -> dict[Key, float]:
+        return {c.key: c.after for c in self.cells if c.after != c.before or c.key in self.replaced}
+
+
+def solve_model(
+    calculation: Calculation, model: SolverModel, effort: Effort, likelihood: bool = False
+) -> Outcome:
+    """Changes no value. The outcome says what to change, and is never worse than a feasible start."""
+    released: dict[Key, Formula] = {}
+    outcome = _solved(calculation, model, effort, likelihood, released)
+    if released and outcome.changes:
+        cells = listed(map(calculation.contents.label, released))
+        note = f"Changing cells held formulas, which values have replaced, as Solver does: {cells}."
+        return replace(outcome, replaced=frozenset(released), notes=(*outcome.notes, note))
+    if released:
+        calculation.restore(released)
+    return outcome
+
+
+def _solved(
+    calculation: Calculation,
+    model: SolverModel,
+    effort: Effort,
+    likelihood: bool,
+    released: dict[Key, Formula],
+) -> Outcome:
+    try:
+        problem = Problem(calculation, model, released)
+    except Unsolvable as reason:
+        return Outcome(model, str(reason))
+    with np.errstate(all="ignore"):
+        surface = Surface(problem, effort.seconds)
+        start = confirmed(surface, problem.start)
+        try:
+            best, status, method = _best_point(surface, start, effort)
+        except Unsolvable as reason:
+            best, status, method = start, str(reason), ""
+        surface.deadline = math.inf
+        outcome = _described(surface, best.x, status, likelihood, effort)
+    return replace(outcome, method=method, start_objective=float(surface.exact(problem.start)[0]))
+
+
+def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, str, str]:
+    problem, random = surface.problem, np.random.default_rng(effort.seed)
+    first = usable_start(surface, start, random)
+    if problem.used.isdisjoint(problem.keys):
+        raise Stale("neither the objective nor a constraint depends on the changing cells")
+    graph, ends = surface.graph(first), []
+    if graph is not None and (problem.rows or problem.whole.any() or first.size < 300) and graph.is_linear:
+        x, finished = linear_solution(surface, graph, first)
+        ends.append((start if x is None else confirmed(surface, x), finished, ["HiGHS"]))
+    else:
+        ends += searched(surface, first, effort.starts, random, effort.workers)
+        if len(ends) < effort.starts:
+            problem.notes.append(f"Time ran out after {len(ends)} of {effort.starts} starts: see --seconds.")
+    best, finished, methods = min(ends, key=lambda end: (end[0].merit, not end[1]))
+    if len(ends) > 1:
+        same = sum(
+            not end.violation and end.loss <= best.loss + 1e-6 * max(abs(best.loss), 1e-6) for end, *_ in ends
+        )
+        problem.notes.append(f"{same} of {len(ends)} starts reached the best value found.")
+    best = min(start, best, key=lambda point: point.merit)
+    if best.violation:
+        cause = "" if finished else " in the time allowed"
+        raise Unsolvable(f"infeasible: no point that meets the constraints was found{cause}")
+    if np.abs(best.x).max() > HUGE or best.loss < -(HUGE**3):
+        raise Unsolvable("unbounded: the objective improves without limit. Add bounds or constraints")
+    if problem.model.sense == "value":
+        target = problem.model.target
+        finished = math.sqrt(best.loss) <= PRECISION * max(1.0, abs(target))
+        return (
+            best,
+            SOLVED if finished else f"not reached: the objective could not be made {target:g}",
+            ", ".join(methods),
+        )
+    stopped = (
+        "time ran out (see --seconds)" if surface.seconds_left < 0 else "the objective was still improving"
+    )
+    return best, SOLVED if finished else f"not converged: {stopped}", ", ".join(methods)
+
+
+def _described(surface: Surface, x: Vector, status: str, likelihood: bool, effort: Effort) -> Outcome:
+    problem, found = surface.problem, surface.exact(x)
+    read, constraints = problem.used | problem.trial.precedents(problem.outputs), []
+    for row, excess, size, value in zip(
+        problem.rows, found[1:], problem.sizes, problem.left_sides(x), strict=True
+    ):
+        limit = row.limit if row.block < 0 else value + (excess if row.relation == ">=" else -excess)
+        broken = (abs(excess) if row.relation == "=" else excess) > PRECISION + 1e-14 * size
+        state = "broken" if broken else "active" if excess > -PRECISION * size else "slack"
+        constraints.append(ConstraintCell(row.key, row.relation, value, limit, state))
+    errors, about = (
+        standard_errors(surface, x, likelihood, effort.seconds / 20) if status == SOLVED else (x * np.nan, "")
+    )
+    idle = _without_effect(surface, x, read) if np.isfinite(found).all() else np.zeros(x.size, dtype=bool)
+    bounds = np.where(
+        x <= problem.lower, "at its lower bound", np.where(x >= problem.upper, "at its upper bound", "")
+    )
+    endless = _without_optimum(surface, x) & ~idle
+    remarks = np.where(idle, "no effect", np.where(endless, "no finite optimum", bounds)).tolist()
+    if endless.any():
+        cells = listed(map(problem.label, np.flatnonzero(endless).tolist()))
+        problem.notes.append(f"The objective levels off as these grow, so their size means little: {cells}.")
+    return Outcome(
+        problem.model,
+        status,
+        problem.objective,
+        objective=float(found[0]),
+        max_violation=problem.violation(x, found[1:]),
+        cells=tuple(
+            map(ChangingCell, problem.keys, problem.start.tolist(), x.tolist(), errors.tolist(), remarks)
+        ),
+        constraints=tuple(constraints),
+        about_errors=about,
+        notes=tuple(problem.notes),
+        used=frozenset(read),
+    )
+
+
+def _without_optimum(surface: Surface, x: Vector) -> NDArray[np.bool_]:
+    """Cells that have grown, and could grow much further at no cost."""
+    problem, endless = surface.problem, np.zeros(x.size, dtype=bool)
+    loss = problem.loss(surface.measures(x)[0])
+    room = (problem.lower < 10 * x) & (10 * x < problem.upper) & (not problem.rows)
+    for i in np.flatnonzero(room & (np.abs(x) > 2 * np.maximum(np.abs(problem.start), 1.0))):
+        further = surface.measures(np.where(np.arange(x.size) == i, 10 * x, x))[0]
+        endless[i] = abs(problem.loss(further) - loss) <= 1e-8 * abs(loss)
+    return endless
+
+
+def _without_effect(surface: Surface, x: Vector, read: set[Key]) -> NDArray[np.bool_]:
+    """Cells that nothing reads, or that change nothing when moved well to either side."""
+    idle = np.array([key not in read for key in surface.problem.keys])
+    here = surface.measures(x)
+    for i in np.flatnonzero(~idle & (surface.gradient(x) == 0)):
+        steps = (side * max(abs(x[i]) / 2, 1.0) * (np.arange(x.size) == i) for side in (1, -1))
+        idle[i] = all((surface.measures(x + step) == here).all() for step in steps)
+    return idle

@@ -1,0 +1,1 @@
+"""Data-entry templates and lessons."""
