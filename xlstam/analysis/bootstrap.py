@@ -165,7 +165,7 @@ def bootstrap(
     if not fit.converged:
         raise NotApplicable("The bootstrap was not run, since the fit did not converge.")
     if not fit.model.sources and not (options.mortality_cv and fit.stocks):
-        advice = " Set 'Natural mortality CV' to see the effect of an uncertain M." * bool(fit.stocks)
+        advice = " Set 'Natural mortality CV' to see the effect of an uncertain M." if fit.stocks else ""
         raise NotApplicable(f"The bootstrap was not run: this {fit.model.name} fits no observations.{advice}")
     resampler(fit, options)  # so that a bad choice is refused before any worker starts
     task = partial(_run, fit, seed, options, prediction.pattern_year)

@@ -44,7 +44,8 @@ def ices_round(value: float, percent: bool = False) -> str:
     figures = 3 if exact.as_tuple().digits[0] == 1 else 2
     last = Decimal(1).scaleb(exact.adjusted() + 1 - figures)
     text = f"{exact.quantize(last, ROUND_HALF_EVEN):f}" if exact else "0.00"
-    return f"{'+' * (exact > 0)}{text}%" if percent else text
+    sign = "+" if exact > 0 else ""
+    return f"{sign}{text}%" if percent else text
 
 
 def catch_options(
@@ -79,18 +80,18 @@ def catch_options(
         except NotApplicable as reason:
             return np.nan, str(reason)
         share = year.ssb(multiplier) / points["MSY Btrigger"]
-        return multiplier, f"FMSY × {ices_round(float(share))}, as SSB is below MSY Btrigger" * bool(
-            share < 1
-        )
+        if share < 1:
+            return multiplier, f"FMSY × {ices_round(float(share))}, as SSB is below MSY Btrigger"
+        return multiplier, ""
 
     def by_f(value: float) -> tuple[float, str]:
         return value / float(year.fbar(1.0)), "" if np.isfinite(value) else "There is no such reference point"
 
     def by_catch(value: float) -> tuple[float, str]:
         multiplier = float(year.multiplier_for(year.catch, value))
-        return multiplier, f"Unreachable: at most {year.catch(most):,.6g} can be caught" * (
-            multiplier != multiplier
-        )
+        if np.isnan(multiplier):
+            return multiplier, f"Unreachable: at most {year.catch(most):,.6g} can be caught"
+        return multiplier, ""
 
     def by_ssb(value: float) -> tuple[float, str]:
         if np.isnan(value + ssb_next(0.0)):
@@ -139,7 +140,7 @@ def catch_options(
         )
     warnings = []
     if table.ssb_next.iloc[0] < points["Blim"]:
-        of = f" of {stock.name}" * (len(fit.stocks) > 1)
+        of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
         warnings.append(f"Under the MSY approach, {after}{of} is below Blim.")
     return CatchOptions(points.species, year.year, float(during[reachable][0]), table, tuple(warnings))
 

@@ -139,7 +139,7 @@ def rule_performance(
 ) -> RulePerformance:
     """Sum up [rule, what year_of gives, run, year]. `scale` takes the points' biomass to the true stock's."""
     blim, rows, frames, named = points["Blim"] * scale, [], [], {}
-    of = f" of {fit.stocks[points.species].name}" * (len(fit.stocks) > 1)
+    of = f" of {fit.stocks[points.species].name}" if len(fit.stocks) > 1 else ""
     for rule, (*values, capped) in zip(rules, results, strict=True):
         series = named[rule] = dict(zip(SERIES, values, strict=True))
         below = np.where(np.isnan(series["ssb"] + blim), np.nan, series["ssb"] < blim)

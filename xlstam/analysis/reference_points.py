@@ -163,7 +163,8 @@ def _note(name: str, values: pd.Series, state: Equilibrium) -> str:
     if name == "FMSY" and np.isfinite(values[name]):
         if state.curve.kind == GEOMETRIC_MEAN:
             return "Equals Fmax, since recruitment does not depend on SSB"
-        return "The stock collapses just above it" * bool(state.catch(np.array([values[name] * 1.001])) == 0)
+        if state.catch(np.array([values[name] * 1.001])) == 0:
+            return "The stock collapses just above it"
     if np.isfinite(values[name]):
         return ""
     by_yield = name in ("F0.1", "Fmax") or ("MSY" in name and "B" not in name)
@@ -192,15 +193,15 @@ def _for_advice(
         rows[name] = (own[name], "Your own") if name in own else found
         return rows[name][0]
 
-    lowest = f" ({stock.years[ssb.argmin()]})" * bool(np.isfinite(ssb).all())
+    lowest = f" ({stock.years[ssb.argmin()]})" if np.isfinite(ssb).all() else ""
     blim = adopt("Blim", ssb.min(), f"the lowest SSB estimated{lowest}")
-    bpa = adopt(
-        "Bpa", blim * np.exp(_Z * ssb_cv), "Blim × exp(1.645 σ)" + f", σ = {ssb_cv:.3f}" * bool(lowest)
-    )
+    sigma = f", σ = {ssb_cv:.3f}" if lowest else ""
+    bpa = adopt("Bpa", blim * np.exp(_Z * ssb_cv), f"Blim × exp(1.645 σ){sigma}")
     adopt("MSY Btrigger", bpa, "Bpa")
     flim = adopt("Flim", falls_to(state.ssb, blim, state.grid)[0], "the F whose equilibrium SSB is Blim")
     fpa = adopt("Fpa", flim * np.exp(-_Z * f_cv), f"Flim × exp(−1.645 σ), σ = {f_cv:.3f}")
-    of, warnings = f" of {stock.name}" * (len(fit.stocks) > 1), []
+    of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
+    warnings = []
     fmsy, basis = estimates["FMSY"], f"the highest yield on the {recruitment.chosen} curve"
     if np.isnan(fmsy):
         fmsy, basis = estimates["F0.1"], "F0.1, in place of an FMSY that does not exist"
@@ -212,7 +213,7 @@ def _for_advice(
         fmsy, basis = cap, f"Fpa, which is below {basis} ({fmsy:.3g})"
     fmsy = adopt("FMSY", fmsy, basis)
     if "FMSY" in own:
-        warnings = [f"FMSY{of}, {fmsy:.3g}, is above Fpa, {fpa:.3g}."] * bool(fmsy > fpa)
+        warnings = [f"FMSY{of}, {fmsy:.3g}, is above Fpa, {fpa:.3g}."] if fmsy > fpa else []
     for name in (name for name in ADVICE_POINTS[:3] if name in own and lowest):
         if not ssb.min() / 100 < own[name] < ssb.max() * 100:
             warnings.append(f"{name}{of} is {own[name]:g}, far from any SSB estimated. Check its unit.")

@@ -159,7 +159,8 @@ def stock_recruit(
     table["note"] = [_note(one, parents) for one in curves.values()]
     chosen = curve if curve in curves else str(table.aic.idxmin())
     if note := table.note[chosen]:
-        warnings.append(f"{chosen} recruitment{f' of {stock.name}' * (len(fit.stocks) > 1)}: {note}.")
+        of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
+        warnings.append(f"{chosen} recruitment{of}: {note}.")
     pairs = pd.DataFrame({"ssb": parents, "recruitment": recruits}, pd.Index(stock.years[rows], name="year"))
     return StockRecruit(species, chosen, table, pairs, curves, lag, rows, tuple(warnings))
 

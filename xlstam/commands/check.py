@@ -193,7 +193,8 @@ def _causes(
     slack = float(contents.book.calculation.get("iterateDelta", 0.001))
     first = {key: altered[key] for key in differ if key in altered}
     for key in differ:
-        if key not in live and not _agree(stored.alone(key), contents.stored[key], slack * (key in circling)):
+        allowed = slack if key in circling else 0.0
+        if key not in live and not _agree(stored.alone(key), contents.stored[key], allowed):
             first[key] = STALE
     following = calculation.dependants(first)
     for key in differ:

@@ -58,7 +58,7 @@ class Conversion:
         return tuple(
             note if note.startswith(file.source.name) else f"{file.source.name}: {note}"
             for file in self.files
-            for note in (*file.warnings, *[file.status] * (file.status != CONVERTED))
+            for note in (file.warnings if file.status == CONVERTED else (*file.warnings, file.status))
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -92,7 +92,7 @@ class Conversion:
         notes = [
             (str(file.source), note)
             for file in self.files
-            for note in (*[file.status] * (file.status != CONVERTED), *file.warnings)
+            for note in (file.warnings if file.status == CONVERTED else (file.status, *file.warnings))
         ]
         if notes:
             table = Table("Notes", pd.DataFrame(notes, columns=["Source", "Note"]))

@@ -101,7 +101,7 @@ class Names:
         """Of cod.xls and cod.xlsx, the second keeps its name and the first becomes 'cod (xls)'."""
         order = sorted(sources, key=lambda source: source.path.suffix.lower() not in _RESULTS)
         return {
-            one: self.reserve(one.folder, one.stem, "xls" * (one.path.suffix.lower() == ".xls"))
+            one: self.reserve(one.folder, one.stem, "xls" if one.path.suffix.lower() == ".xls" else "")
             for one in order
         }
 

@@ -61,7 +61,7 @@ def demo(folder: str | PathLike[str] = "xlstam-demo", *, progress: Progress | No
         ) from error
     content = new_workbook(example_sheets())
     # A workbook from an earlier demo may have been edited since, so it is left alone.
-    paths = (Path(folder, f"{NAME}{f'_{n}' * (n > 1)}.xlsx") for n in range(1, 10**6))
+    paths = (Path(folder, f"{NAME}_{n}.xlsx" if n > 1 else f"{NAME}.xlsx") for n in range(1, 10**6))
     path = next(path for path in paths if not path.exists() or path.read_bytes() == content)
     check_writable(path)
     save(path, content)

@@ -28,7 +28,8 @@ def press(job: str) -> None:
     except Exception as error:
         known = isinstance(error, XlstamError)
         message = str(error) if known else f"A fault in xlstam ({type(error).__name__}: {error})."
-        message += "\n\nThe workbook has not been changed." * (not isinstance(error, _Damaged))
+        if not isinstance(error, _Damaged):
+            message += "\n\nThe workbook has not been changed."
         mode = "critical"
     book.app.status_bar = False
     book.app.alert(message, title=f"xlstam: {caption}", mode=mode)

@@ -112,7 +112,8 @@ def reference_page(
                     Line(at, "Fbar", label, point, "points", rows=range(i, i + 1))
                     for i, point in enumerate(found)
                 ]
-                data += [at] * bool(found)
+                if found:
+                    data.append(at)
                 plots.append(Plot(titled(label, stock, fit), f"Fbar ({names['fbar'][1]})", label, lines))
         level = pd.DataFrame(result.advice.value.dropna().to_dict(), pd.Index(stock.years, name="Year"))
         levels = Table(titled("Lines on the standard graphs", stock, fit), level)
@@ -125,9 +126,8 @@ def reference_page(
                 if name in level
             ]
     notes = [f"Biomass is in {units.biomass}. Percentiles are of the bootstrap, where there is one."]
-    notes += ["Each species is taken alone, with predation mortality held at its last value."] * (
-        len(results) > 1
-    )
+    if len(results) > 1:
+        notes.append("Each species is taken alone, with predation mortality held at its last value.")
     alerts = [warning for result in results for warning in result.warnings]
     page = Page("Reference points", "Reference points", [*tables, *data], plots, notes, alerts)
     return page, [replace(graph, lines=[*graph.lines, *marks.get(graph.title, ())]) for graph in graphs]
@@ -158,7 +158,8 @@ def catch_options_page(
         shown = values.assign(**{key: values[key].map(_ROUNDED[key]) for key in _ROUNDED if key in values})
         shown = shown.rename(columns=labels).assign(Note=result.table.note)
         note = assumptions(predictions[result.species], stock, units)
-        note += f" SSB in {year} is then {amount(result.ssb)} {units.biomass}." * one_ssb
+        if one_ssb:
+            note += f" SSB in {year} is then {amount(result.ssb)} {units.biomass}."
         whole: dict[Hashable, str] = {
             labels[key]: "#,##0"
             for key in ("catch", "ssb", "ssb_next")

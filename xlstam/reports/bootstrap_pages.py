@@ -41,9 +41,9 @@ def bootstrap_pages(bootstrap: Bootstrap, units: Units) -> list[Page]:
         f"{bootstrap.replicates:,} replicates with seed {bootstrap.seed}; {bootstrap.failed} failed.",
         "The 50% interval runs from 25% to 75%, the 90% from 5% to 95%, and the 95% from 2.5% to 97.5%. "
         "Bias is the mean minus the estimate.",
-        *["Each replicate has its own natural mortality, in its refit and in all that follows."]
-        * int(uncertain),
     ]
+    if uncertain:
+        notes.append("Each replicate has its own natural mortality, in its refit and in all that follows.")
 
     fits_on_sheet = bootstrap.replicates * fit.n_parameters <= _MOST_CELLS
     if fits_on_sheet:

@@ -31,7 +31,8 @@ _CHANGE = "+0.0%;-0.0%;0.0%"
 def headed(frame: pd.DataFrame, fit: Fit, **names: str) -> pd.DataFrame:
     """With headings for readers, and without the species where there is only one."""
     flat = frame.reset_index() if any(frame.index.names) else frame
-    flat = flat.drop(columns=["species"] * (len(fit.stocks) < 2), errors="ignore")
+    if len(fit.stocks) < 2:
+        flat = flat.drop(columns="species", errors="ignore")
     known = QUANTITIES | {"p": "p", "mase": "MASE"} | names
     return flat.rename(columns=lambda name: known.get(name, name.replace("_", " ").capitalize()))
 
@@ -45,7 +46,7 @@ def verdict_page(verdicts: Sequence[Verdict]) -> Page:
     frame = pd.DataFrame(verdicts, columns=["Diagnostic", "Verdict", "Finding"]).set_index("Diagnostic")
     note = "The verdicts follow rules of thumb. Read each diagnostic's sheet before you judge the fit."
     failed = [verdict.diagnostic for verdict in verdicts if verdict.outcome == "Fail"]
-    alerts = [f"Failed: {'; '.join(failed)}."] * bool(failed)
+    alerts = [f"Failed: {'; '.join(failed)}."] if failed else []
     return Page("Diagnostics", "Diagnostics", [Table("Diagnostics", frame)], notes=[note], alerts=alerts)
 
 
@@ -201,11 +202,15 @@ def self_test_page(fit: Fit, result: SelfTest, units: Units) -> Page:
             ]
             tables.append(table)
             plots.append(Plot(table.title, "Year", f"{name} ({unit})", lines))
+    coverage = "Coverage is how often a refit's 90% interval, from its Hessian, holds the truth."
+    if own:
+        coverage += (
+            " The corrected interval is for the real stock: it undoes the errors that the refits made."
+        )
     notes = [
         f"{result.replicates:,} simulated data sets; {result.failed} refits failed. "
         + ("The truth is the fit itself." if own else f"In truth, {result.truth}."),
-        "Coverage is how often a refit's 90% interval, from its Hessian, holds the truth."
-        + " The corrected interval is for the real stock: it undoes the errors that the refits made." * own,
+        coverage,
     ]
     name = "Self-test" if own else "Structural error"
     return Page(name, f"{name}: refits to simulated data", tables, plots, notes, result.warnings)

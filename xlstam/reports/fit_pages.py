@@ -121,7 +121,8 @@ def _residual_page(source: Source, fitted: np.ndarray, long: Table, rows: range)
             Line(tables[1], "Year", "Observed", look="points", colour=ORANGE),
         ]
         plots.append(Plot(f"{source.name} by year", "Year", what, lines))
-    note = f"{scale}{', ages across' * (len(source.columns) > 1)}. Red is above the fit, blue below."
+    layout = ", ages across" if len(source.columns) > 1 else ""
+    note = f"{scale}{layout}. Red is above the fit, blue below."
     return Page(f"Residuals {source.name}", f"Residuals: {source.name}", tables, plots, [note])
 
 

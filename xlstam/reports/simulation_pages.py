@@ -40,9 +40,9 @@ def performance_page(
         frame = (
             result.table.dropna(axis=1, how="all").rename(columns=_PERCENTAGES | _AMOUNTS).rename_axis("Rule")
         )
-        note = f"Risk is the share of runs with SSB below Blim, {amount(result.blim)} {units.biomass}." * (
-            "ssb" in names
-        )
+        note = ""
+        if "ssb" in names:
+            note = f"Risk is the share of runs with SSB below Blim, {amount(result.blim)} {units.biomass}."
         tables.append(
             Table(
                 titled("Rules compared", stock, fit),
@@ -81,11 +81,13 @@ def performance_page(
 
 def _fan(table: Table) -> list[Line]:
     outer, floor = band(table, "Year", "5%", "95%", "90% of runs")
-    return [
+    lines = [
         outer,
         Line(table, "Year", "75%", "50% of runs", "area", _INNER_BAND),
         Line(table, "Year", "25%", "", "area", outer.colour, in_legend=False),
         floor,
         Line(table, "Year", "Median", colour=NAVY),
-        *[Line(table, "Year", "Blim", look="dashed", colour=PALETTE[6])] * ("Blim" in table.frame),
     ]
+    if "Blim" in table.frame:
+        lines.append(Line(table, "Year", "Blim", look="dashed", colour=PALETTE[6]))
+    return lines

@@ -98,7 +98,8 @@ def _cells_table(contents: Contents, outcome: Outcome) -> Table:
         }
         for cell in outcome.cells
     ]
-    note = " ".join([f"Method: {outcome.method}."] * bool(outcome.method) + [outcome.about_errors]).strip()
+    method = f"Method: {outcome.method}." if outcome.method else ""
+    note = f"{method} {outcome.about_errors}".strip()
     return Table(f"{outcome.sheet}: changing cells", pd.DataFrame(rows), note, "General")
 
 

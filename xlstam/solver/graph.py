@@ -73,7 +73,8 @@ class SymmetricMatrix:
         for column in np.flatnonzero(~self.dense):
             rows = np.flatnonzero(self.filled[column] & ~self.dense)
             group = int(np.argmin(taken[: len(self.groups) + 1, rows].any(axis=1)))
-            self.groups += [[]] * (group == len(self.groups))
+            if group == len(self.groups):
+                self.groups.append([])
             self.groups[group].append(int(column))
             taken[group, rows] = True
         self.groups += [[int(column)] for column in np.flatnonzero(self.dense)]

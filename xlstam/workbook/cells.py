@@ -26,7 +26,9 @@ def column_number(letters: str) -> int:
 
 
 def address(row: int, column: int, *, fix_row: bool = False, fix_column: bool = False) -> str:
-    return f"{'$' * fix_column}{column_letters(column)}{'$' * fix_row}{row}"
+    column_mark = "$" if fix_column else ""
+    row_mark = "$" if fix_row else ""
+    return f"{column_mark}{column_letters(column)}{row_mark}{row}"
 
 
 def absolute(row: int, column: int) -> str:

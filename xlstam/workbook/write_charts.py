@@ -36,7 +36,7 @@ def add_chart(workbook: Any, target: Any, sheets: dict[str, NewSheet], chart: Ch
     )
     if filled:
         x_axis |= {"interval_unit": _round_step(len(set(xs)) / 9), "num_format": "General"}
-        x_axis["num_font"] = _FONT | {"rotation": -45 * (len(set(xs)) > 12)}
+        x_axis["num_font"] = _FONT | {"rotation": -45 if len(set(xs)) > 12 else 0}
         x_axis["interval_tick"] = x_axis["interval_unit"]
     elif xs and not chart.log_x and all(x == int(x) for x in xs) and max(xs) > min(xs):
         step = _round_step((max(xs) - min(xs)) / 10)

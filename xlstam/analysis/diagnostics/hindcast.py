@@ -53,7 +53,7 @@ def hindcast(fit: Fit, peels: int | Retrospective = 5, *, workers: Workers | Non
             f"Hindcast: {row.Index}",
             "Pass" if row.mase < 1 else "Caution" if row.years < 3 else "Fail",
             f"The model predicts the next survey {'better' if row.mase < 1 else 'no better'} than the last "
-            f"observation does: MASE {row.mase:.2f}, over {row.years} year{'s' * (row.years > 1)}.",
+            f"observation does: MASE {row.mase:.2f}, over {row.years} year{'s' if row.years > 1 else ''}.",
         )
         for row in table.itertuples()
     )

@@ -54,7 +54,10 @@ def jitter(
     same, lower, higher = (int((outcome == word).sum()) for word in ("same", "lower", "higher"))
     warnings = failures(int((~converged).sum()), starts, "jittered starts", "are marked so")
     finding = f"{same} of {starts} scattered starts reach the same minimum"
-    finding += f", {higher} a higher one" * bool(higher) + f"; {(~converged).sum()} failed" * bool(warnings)
+    if higher:
+        finding += f", {higher} a higher one"
+    if warnings:
+        finding += f"; {(~converged).sum()} failed"
     verdict = Verdict("Jitter", "Pass" if 2 * same >= starts else "Caution", f"{finding}. None is lower.")
     if lower:
         moved = np.array(fit.bounds.names)[np.argsort(-np.abs(best.x - fit.x))[:3]]

@@ -57,7 +57,7 @@ def leave_out(fit: Fit, *, workers: Workers | None = None) -> LeaveOut:
         ]
     table = pd.DataFrame(rows, columns=["left_out", "species", "status", *QUANTITIES])
     largest = table[["ssb", "fbar"]].abs().max().max()
-    findings = [f"No one survey moves the final SSB or Fbar by more than {largest:.0%}."] * (not failed)
+    findings = [] if failed else [f"No one survey moves the final SSB or Fbar by more than {largest:.0%}."]
     if moved:
         findings = [
             f"Without {listed(moved)}, the final SSB or Fbar leaves its 95% interval; the largest change "

@@ -111,7 +111,8 @@ def _verdict(source: Source, runs: list[tuple], patterns: list[tuple]) -> Verdic
     overall = [p for _, age, *_, p in runs if age == "all" and p < LEVEL]
     across = "length" if str(source.columns[0]).startswith("L") else "age"
     findings = [f"Residuals run above or below the fit for years on end (p = {p:.2g})." for p in overall]
-    findings += [f"They come in long runs at {across} {listed(ages)}."] * bool(ages)
+    if ages:
+        findings.append(f"They come in long runs at {across} {listed(ages)}.")
     findings += [
         f"{pattern.replace('age', across).capitalize()} effects explain {share:.0%} of the variance "
         f"(p = {p:.2g})."

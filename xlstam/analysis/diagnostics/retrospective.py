@@ -92,5 +92,7 @@ def _verdict(name: str, rho: pd.Series, failed: int, peels: int) -> Verdict:
     finding = (
         f"Earlier assessments put {pattern}." if pattern else "Adding years does not revise the stock much."
     )
-    finding += f" Mohn's rho: {values}." + f" {failed} of {peels} peels failed." * bool(failed)
+    finding += f" Mohn's rho: {values}."
+    if failed:
+        finding += f" {failed} of {peels} peels failed."
     return Verdict(name, "Fail" if np.size(outside) else "Caution" if failed else "Pass", finding)

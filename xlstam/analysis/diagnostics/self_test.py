@@ -169,8 +169,10 @@ def _verdict(name: str, rows: pd.DataFrame, runs: int, warnings: tuple[str, ...]
     narrow = (rows.coverage < min(_LOWEST_COVERAGE, 0.9 - Z_90 * 0.3 / np.sqrt(runs))).any()
     finding = "the estimates are biased" if biased else "no clear bias is found"
     finding = f"If {story}, {finding}" if story else finding.capitalize()
-    finding += ", but the intervals miss the truth too often" * bool(narrow and not biased)
+    if narrow and not biased:
+        finding += ", but the intervals miss the truth too often"
     finding += f". Bias: {each('bias', '+.1%')}. The 90% intervals cover: {each('coverage', '.0%')}."
-    finding += " The Self-test sheet has corrected ones." * bool(narrow and not story)
+    if narrow and not story:
+        finding += " The Self-test sheet has corrected ones."
     outcome = "Fail" if biased else "Caution" if narrow or warnings else "Pass"
     return Verdict(name, outcome, " ".join([finding, *warnings]))  # type: ignore[arg-type]

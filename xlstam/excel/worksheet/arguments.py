@@ -50,7 +50,9 @@ class RangeSheet(Sheet):
         if not cells or {*self.values, *cells} == {(1, 1)}:
             return self.name
         places = "; ".join(f"row {row}, column {column}" for row, column in cells[:3])
-        return f"{self.name}, {places}{'; ...' * (len(cells) > 3)} of the range"
+        if len(cells) > 3:
+            places += "; ..."
+        return f"{self.name}, {places} of the range"
 
 
 def as_sheet(name: str, cells: Grid) -> Sheet:

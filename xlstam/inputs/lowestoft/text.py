@@ -122,10 +122,10 @@ class Text:
             if all(len(row) == width for row in joined):  # long rows were wrapped
                 rows, lines = joined, lines[::step]
         if len(rows) != len(years):
-            wanted = f"{len(years)} ({years[0]} to {years[-1]})" if len(years) > 1 else "one"
+            wanted = f"{len(years)} ({years[0]} to {years[-1]}) rows" if len(years) > 1 else "one row"
             extent = f", in lines {lines[0].number} to {lines[-1].number}" if lines else ""
             raise self.error(
-                f"this line calls for {wanted} row{'s' * (len(years) > 1)} of values, but there are "
+                f"this line calls for {wanted} of values, but there are "
                 f"{len(rows)}{extent}. Correct the line, or the rows; a row that starts with # is skipped.",
                 header,
             )
@@ -188,7 +188,8 @@ def where(file: str, numbers: Sequence[int]) -> str:
     lines = sorted(set(numbers))
     if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
         return f"{file}, lines {lines[0]} to {lines[-1]}"
-    return f"{file}, line{'s' * (len(lines) > 1)} {listed(lines)}" if lines else file
+    word = "lines" if len(lines) > 1 else "line"
+    return f"{file}, {word} {listed(lines)}" if lines else file
 
 
 def _is_value(word: str) -> bool:

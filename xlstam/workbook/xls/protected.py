@@ -29,7 +29,8 @@ def decrypted(stream: bytes, header: bytes) -> bytes | None:
         size, secret = struct.unpack_from("<I", header, 30)[0] // 8 or 5, _hash("sha1", salt + _PASSWORD)
 
     def key(block: int) -> bytes:
-        return _hash(algorithm, secret + struct.pack("<I", block))[:size].ljust(16 * (size == 5), b"\0")
+        digest = _hash(algorithm, secret + struct.pack("<I", block))[:size]
+        return digest.ljust(16, b"\0") if size == 5 else digest
 
     check = _apply(verifier, key)
     if _hash(algorithm, check[:16]) != check[16:]:
@@ -37,7 +38,7 @@ def decrypted(stream: bytes, header: bytes) -> bytes | None:
     plain, position = bytearray(_apply(stream, key)), 0
     while position + 4 <= len(stream):
         kind, length = struct.unpack_from("<HH", stream, position)
-        end = position + 4 + (length if kind in _IN_CLEAR else 4 * (kind == _SHEET))
+        end = position + 4 + (length if kind in _IN_CLEAR else 4 if kind == _SHEET else 0)
         plain[position:end] = stream[position:end]
         position += 4 + length
     return bytes(plain)

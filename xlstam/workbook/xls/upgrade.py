@@ -89,7 +89,7 @@ def _restore(package: Package, draft: Book, original: Book, records: Records) ->
     for sheet, held, entry in zip(draft.sheets, records.sheets, root.find("{*}sheets"), strict=True):
         entry.set("state", held.state)
         if held.kind != "worksheet":
-            effect = ", and its macros will not run" * (held.kind == "macro sheet")
+            effect = ", and its macros will not run" if held.kind == "macro sheet" else ""
             notes.append(f"The {held.kind} '{sheet.name}' is now an ordinary sheet{effect}.")
             continue
         stored = next(worksheets).values
@@ -121,7 +121,7 @@ def _losses(package: Package, sheet: Sheet, held: SheetRecords) -> list[str]:
         kept = sum(len(re.findall(_MARKUP[feature], text)) for text in texts)
         missing[feature] = 0 if kept and feature in _MERGED else count - kept
     if things := [
-        _count(count, feature) + " (of zero size, so not visible)" * (held.flat[feature] >= count)
+        _count(count, feature) + (" (of zero size, so not visible)" if held.flat[feature] >= count else "")
         for feature, count in (+missing).items()
     ]:
         notes.append(f"{sheet.where()}: {listed(things)} did not carry over.")
@@ -129,4 +129,4 @@ def _losses(package: Package, sheet: Sheet, held: SheetRecords) -> list[str]:
 
 
 def _count(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count > 1)}"
+    return f"{count:,} {thing}s" if count > 1 else f"{count:,} {thing}"
