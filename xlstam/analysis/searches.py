@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xlstam.engine.objective import Array
+from xlstam.models.roots import last_above
 
 Function = Callable[[Array], Array]
 _GOLDEN = (5**0.5 - 1) / 2
@@ -30,8 +31,4 @@ def falls_to(function: Function, level: Array | float, grid: Array) -> Array:
     below, each = function(grid) < level, np.arange(grid.shape[1])
     first = below.argmax(axis=0)
     low, high = grid[np.maximum(first - 1, 0), each], grid[first, each]
-    for _ in range(50):
-        middle = (low + high) / 2
-        under = function(middle) < level
-        low, high = np.where(under, low, middle), np.where(under, middle, high)
-    return np.where(first > 0, low, np.nan)
+    return np.where(first > 0, last_above(function, level, low, high), np.nan)

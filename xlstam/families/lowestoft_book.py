@@ -81,7 +81,7 @@ def _sources(stock: Assembled) -> NewSheet:
     for row, (name, table) in enumerate(stock.origins.items(), 2):
         years, ages = table.frame.index, table.frame.columns
         by_age = name != "Landings" and ages[0] >= 0
-        spans = f"{years[0]} to {years[-1]}", f"{ages[0]} to {ages[-1]}" * bool(by_age)
+        spans = f"{years[0]} to {years[-1]}", f"{ages[0]} to {ages[-1]}" if by_age else ""
         for column, text in enumerate((name, table.file, *spans, table.title), 1):
             sheet.put(row, column, text)
     for row, note in enumerate(stock.notes, len(stock.origins) + 3):

@@ -76,7 +76,8 @@ class Array:
 
     def spread(self, row: int, column: int) -> Any:
         """An item, with a single row or column repeated as far as needed."""
-        row, column = row * (self.height > 1), column * (self.width > 1)
+        row = row if self.height > 1 else 0
+        column = column if self.width > 1 else 0
         return self.rows[row][column] if row < self.height and column < self.width else NA
 
 
@@ -232,11 +233,12 @@ def text(x: Any) -> str:
     digits, _, power = f"{float(x) + 0.0:.15g}".partition("e")
     if not power:
         return digits
+    sign = "-" if digits.startswith("-") else ""
     figures = digits.lstrip("-").replace(".", "")
     if 0 < int(power) < 20:
-        return "-" * digits.startswith("-") + figures.ljust(int(power) + 1, "0")
+        return sign + figures.ljust(int(power) + 1, "0")
     if int(power) < 0 and len(figures) - int(power) < 20:
-        return "-" * digits.startswith("-") + "0." + "0" * (-int(power) - 1) + figures
+        return sign + "0." + "0" * (-int(power) - 1) + figures
     return f"{digits}E{power}"
 
 

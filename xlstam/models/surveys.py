@@ -8,7 +8,7 @@ import pandas as pd
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
-from xlstam.models.stock import Integers
+from xlstam.models.stock import Biology, Integers
 from xlstam.models.stock_data import Survey, aligned
 
 
@@ -71,6 +71,17 @@ def align_survey(
     )
 
 
+def biomass_weights(biology: Biology, measures: str, name: str) -> Array:
+    """What a fish adds to a biomass index, [year, age]."""
+    if measures == "spawning biomass":
+        weights, tables = biology.spawning_weights, "Stock weights and Maturity"
+    else:
+        weights, tables = biology.stock_weights, "Stock weights"
+    if weights is None:
+        raise DataError(f"a biomass index needs {tables}. Add them.", name)
+    return weights
+
+
 def without_zeros(observed: Array, name: str, years: Integers, ages: list, notes: list[str]) -> Array:
     """Zeros have no logarithm, so they become missing. Both kinds of gap are reported."""
     for what, gaps in (("zero", observed == 0), ("blank", np.isnan(observed))):
@@ -78,7 +89,7 @@ def without_zeros(observed: Array, name: str, years: Integers, ages: list, notes
         places = [str(year) for year in years[whole]]
         places += [f"{years[row]} age {ages[column]}" for row, column in np.argwhere(gaps & ~whole[:, None])]
         if places:
-            count = f"{gaps.sum()} {what} value{'s' * (int(gaps.sum()) > 1)}"
+            count = f"{gaps.sum()} {what} value{'s' if gaps.sum() > 1 else ''}"
             notes.append(f"{name}: {count} left out of the fit ({listed(places, 12)}).")
     return np.where(observed > 0, observed, np.nan)
 

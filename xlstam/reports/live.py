@@ -25,6 +25,23 @@ from xlstam.workbook.numbers import number_at
 from xlstam.workbook.solver import Relation, save_solver_model
 
 
+def baranov(fishing: str, total: str, numbers: str = "", *, times: str = "*") -> str:
+    """Baranov's F/Z·N·(1 − exp(−Z)) as formula text; without `numbers`, the share that is caught.
+
+    A `total` that is a sum comes in brackets. `times=","` gives the factors as arguments for SUMPRODUCT.
+    """
+    factors = [f"{fishing}/{total}"]
+    if numbers:
+        factors.append(numbers)
+    factors.append(dying_share(total) if times == "," else f"({dying_share(total)})")
+    return times.join(factors)
+
+
+def dying_share(total: str) -> str:
+    """1 − exp(−Z) as formula text, without brackets around it."""
+    return f"1-EXP(-{total})"
+
+
 @dataclass(frozen=True)
 class Block:
     """Cells by position. (top, left) is position (0, 0); the column labels are in the row above."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from xlstam.engine.objective import Array
 from xlstam.models.ceattle.accounts import Accounts, FleetAccount, SpeciesAccount
-from xlstam.reports.live import Block, LiveSheet
+from xlstam.reports.live import Block, LiveSheet, dying_share
 from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.new_sheet import NewSheet
 
@@ -147,7 +147,7 @@ def _write_species(band: _Band, species: SpeciesAccount, fleets: list[tuple[_Ban
             fishes: bool = fleet.fishes,
         ) -> str:
             if fishes:
-                dying = f"*(1-EXP(-{total.across(y, every)}))/{total.across(y, every)}"
+                dying = f"*({dying_share(total.across(y, every))})/{total.across(y, every)}"
                 return f"{inputs.at(y)}*{summed(y, *factors, times=dying)}"
             return f"{inputs.at(y)}*{summed(y, *factors, times=until(y, inputs.at(y, 2)))}^{inputs.at(y, 1)}"
 

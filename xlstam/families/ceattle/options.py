@@ -198,9 +198,8 @@ def read_options(settings: Settings, species: int) -> CeattleOptions:
     )
     if rule.number > 5 and not all((rule.number == 6 or low > 0) and low < high for low, high in pairs):
         setting = RULE["biomass_limit" if RULE["biomass_limit"] in settings else "number"]
-        raise refuse(
-            settings, setting, f"this rule needs a Plimit{' above 0 and' * (rule.number == 7)} below Ptarget."
-        )
+        needed = "above 0 and below Ptarget" if rule.number == 7 else "below Ptarget"
+        raise refuse(settings, setting, f"this rule needs a Plimit {needed}.")
     return options
 
 

@@ -140,16 +140,17 @@ def _projection(model: Ceattle, found: Results, units: Units) -> Page:
         tables.append(
             Table(species.name, pd.DataFrame(columns, pd.Index(years, name="Year")), formats={"F": "0.000"})
         )
-        catch = [Line(tables[-1], "Year", "Catch", look="dashed", colour=GREY)] * bool(
-            model.options.rule.number
-        )
+        catch = []
+        if model.options.rule.number:
+            catch.append(Line(tables[-1], "Year", "Catch", look="dashed", colour=GREY))
         plots.append(
             estimate_plot(tables[-1], "Year", "SSB", f"Projected SSB: {species.name}", units.biomass, *catch)
         )
     number = model.options.rule.number
+    predation = "Predation goes on. " if model.options.predation else ""
     note = (
         f"Recruitment is the mean, and weights and selectivity are those of {model.data.last_year}. "
-        f"{'Predation goes on. ' * bool(model.options.predation)}{INTERVALS} They leave out future variation."
+        f"{predation}{INTERVALS} They leave out future variation."
     )
     return Page(
         "Rule projection",

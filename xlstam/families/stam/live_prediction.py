@@ -9,7 +9,7 @@ from xlstam.families.stam.live_places import BlockPlaces
 from xlstam.families.stam.live_sources import Context
 from xlstam.families.stam.live_stock import mean_ln_recruits
 from xlstam.models.stock import StockAtAge, caught_fraction
-from xlstam.reports.live import Block
+from xlstam.reports.live import Block, baranov
 from xlstam.workbook.cells import Cell, absolute
 from xlstam.workbook.new_sheet import HEADER, INPUT, LABEL
 
@@ -59,9 +59,9 @@ def write_prediction(
             f"{numbers(b)}*EXP(-({fishing(b)}+{biology.natural.at(y, b, fix_row=True)}))" for b in sources
         )
 
-    def baranov(numbers: str, f: str, y: int, a: int) -> str:
+    def catch_at_age(numbers: str, f: str, y: int, a: int) -> str:
         m = biology.natural.at(y, a, fix_row=True)
-        return f"{f}/({f}+{m})*{numbers}*(1-EXP(-({f}+{m})))"
+        return baranov(f, f"({f}+{m})", numbers)
 
     names = {0: f"F {year}", 1: f"N {year + 1}"}
     interim = live.block(
@@ -86,7 +86,8 @@ def write_prediction(
     rows, top, values = range(len(multipliers)), places.row(6) - 7, np.array(multipliers)
     headers = ["F multiplier", f"Fbar {year + 1}", f"Yield {year + 1}"]
     spawning = stock.biology.spawning_weights is not None
-    headers += [f"SSB {year + 1}", f"SSB {year + 2}"] * spawning
+    if spawning:
+        headers += [f"SSB {year + 1}", f"SSB {year + 2}"]
     numbered = {i: i + 1 for i in rows}
     table = live.block(
         TITLE, places.place(0, top, by_age=False), numbered, dict(enumerate(headers)), "Option"
@@ -114,7 +115,7 @@ def write_prediction(
         catch,
         rows,
         ages,
-        lambda i, a: baranov(start(a), fishing.at(i, a), now + 1, a),
+        lambda i, a: catch_at_age(start(a), fishing.at(i, a), now + 1, a),
         advice.numbers * caught_fraction(f_values, advice.natural),
     )
     live.formulas(

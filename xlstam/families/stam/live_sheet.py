@@ -68,8 +68,11 @@ def _write_by_year(context: Context, stock: StockAtAge, catch: SourceBlocks) -> 
     """Recruitment, SSB, Fbar and yield. Returns the formula for SSR_Y."""
     places, blocks, live, model = context.places, context.stock, context.places.live, context.places.model
     years, series, weights = places.years, stock.series(), blocks.biology.catch_weights
-    names = ["Recruitment", "Fbar"] + ["Observed yield", "Predicted yield", "Yield squares"] * bool(weights)
-    names += ["SSB"] * (stock.biology.spawning_weights is not None)
+    names = ["Recruitment", "Fbar"]
+    if weights:
+        names += ["Observed yield", "Predicted yield", "Yield squares"]
+    if stock.biology.spawning_weights is not None:
+        names.append("SSB")
     table = places.block("Results by year", 3, 5, places.years_now, dict(enumerate(names)))
     live.formulas(table, places.years_now, [0], lambda y, _: blocks.numbers.at(y, 0), series["recruitment"])
     live.formulas(

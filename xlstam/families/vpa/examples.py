@@ -99,7 +99,8 @@ def input_sheets(method: str, data: VpaData | Cohort, note: str, choices: VpaOpt
             link = options.SURVEY_LINK if survey.by_age else options.BIOMASS_LINK
             values[link.of(survey.name)] = choices.links.get(survey.name, link.default)
         names = [s.name for s in data.stock.surveys] + [e.name for e in data.efforts]
-        names += ["Observers"] * bool(data.observers)
+        if data.observers:
+            names.append("Observers")
         values |= {options.WEIGHT.of(name): choices.weights.get(name, 1.0) for name in names}
     if data.observers:
         values |= {options.FUTURE_SHARE.of(g): choices.future_shares.get(g) for g in data.observers.flags}

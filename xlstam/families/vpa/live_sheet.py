@@ -120,7 +120,8 @@ def _write_by_year(page: Page, model: StockVpa, x: np.ndarray) -> None:
         before = "".join(
             f"-{data[name].across(y, ages)}*{rate}" for name, rate in rates.items() if name in data
         )
-        return f"SUMPRODUCT({','.join(factors + [f'EXP({before})'] * bool(before))})"
+        surviving = f",EXP({before})" if before else ""
+        return f"SUMPRODUCT({','.join(factors)}{surviving})"
 
     columns = {
         "Recruitment": ([page.numbers.at(y, 0) for y in range(last + 1)], series["recruitment"]),

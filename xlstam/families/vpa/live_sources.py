@@ -38,7 +38,8 @@ def write_source(page: Page, block: LinkedSource, x: np.ndarray, fitted: np.ndar
     title = f"{'Weighted residuals' if weighted else 'Residuals'}: {source.name}"
     residuals = page.block(title, rows, source.columns, corner)
     values = source.residuals(fitted) * np.sqrt(block.weights)
-    page.fill(residuals, {cell: residual(cell) for cell in cells}, values, "0.000" * source.logarithmic)
+    code = "0.000" if source.logarithmic else ""
+    page.fill(residuals, {cell: residual(cell) for cell in cells}, values, code)
     area = range(len(rows)), range(len(source.columns))
     squares = f"SUMSQ({residuals.area(*area).text()})"
     return squares if block.spread is None else f"{squares}+SUM({_spread(page, cells, x).area(*area).text()})"
@@ -78,7 +79,7 @@ def _survey(page: Page, block: LinkedSource, cells: list[Cell], x: np.ndarray) -
         if view.of == "biomass":
             assert isinstance(model, StockVpa)
             (measures,) = (one.survey.measures for one in model.surveys if one.survey.name == name)
-            tables = ["Stock weights", *["Maturity"] * (measures == "spawning biomass")]
+            tables = ["Stock weights", "Maturity"] if measures == "spawning biomass" else ["Stock weights"]
             factors = ",".join(
                 one.across(year, ages) for one in (present, *map(page.data.__getitem__, tables))
             )

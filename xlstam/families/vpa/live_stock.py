@@ -12,7 +12,7 @@ from xlstam.models.vpa.model import Vpa
 from xlstam.models.vpa.one_cohort import CohortVpa
 from xlstam.models.vpa.plain import PlainVpa
 from xlstam.models.vpa.stock_model import StockVpa
-from xlstam.reports.live import Block, LiveSheet
+from xlstam.reports.live import Block, LiveSheet, baranov, dying_share
 from xlstam.reports.report import number_format
 from xlstam.workbook import new_sheet as styles
 
@@ -93,8 +93,7 @@ class Page:
         return f"({fishing}+{self.natural.at(*cell)})"
 
     def caught_fraction(self, cell: Cell, fishing: str = "") -> str:
-        total = self.total(cell, fishing)
-        return f"{fishing or self.fishing.at(*cell)}/{total}*(1-EXP(-{total}))"
+        return baranov(fishing or self.fishing.at(*cell), self.total(cell, fishing))
 
     def survivors(self, cells: Sequence[Cell]) -> list[str]:
         return [f"{self.numbers.at(*cell)}*EXP(-{self.total(cell)})" for cell in cells]
@@ -165,8 +164,10 @@ def _solve(
             f = block.at(*cell)
             z = page.total(cell, f)
             # F × (catch / the catch that F would take) ^ (1 / the slope of ln catch against ln F)
-            taken = f"(EXP{z}-1)" if backward else f"(1-EXP(-{z}))"
-            slope = f"{natural}/{z}+{f}/" + (f"(1-EXP(-{z}))" if backward else f"(EXP{z}-1)")
-            formula = f"{f}*({ratio}/({f}/{z}*{taken}))^(1/({slope}))"
+            if backward:
+                taken, slope = f"{f}/{z}*(EXP{z}-1)", f"{natural}/{z}+{f}/({dying_share(z)})"
+            else:
+                taken, slope = baranov(f, z), f"{natural}/{z}+{f}/(EXP{z}-1)"
+            formula = f"{f}*({ratio}/({taken}))^(1/({slope}))"
             value = newton_step(rule.kind, value, *known)
     page.fill(page.fishing, {cell: f"IF({catch}>0,{formula},0)"}, fishing, "0.0000")

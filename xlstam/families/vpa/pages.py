@@ -171,7 +171,7 @@ def _anova(fit: Fit, model: FleetVpa, units: Units) -> Page:
         "on the more pessimistic.",
     ]
     failed = [name for name, one in fits.items() if not one.converged]
-    alerts = [f"The fit did not converge under {', '.join(failed)}."] * bool(failed)
+    alerts = [f"The fit did not converge under {', '.join(failed)}."] if failed else []
     return Page("ANOVA", "Link models compared", tables, plots, notes, alerts)
 
 

@@ -39,7 +39,8 @@ def read_model(inputs: Inputs, method: str) -> Vpa:
     settings = inputs.settings
     if method in options.COHORT_FIELDS and (cohort := _read_cohort(inputs, method)):
         fitted = method == SingleCohort.name
-        choices = options.read_options(settings, options.COHORT_FIELDS[method], [cohort.survey] * fitted)
+        surveys = [cohort.survey] if fitted else []
+        choices = options.read_options(settings, options.COHORT_FIELDS[method], surveys)
         return (SingleCohort if fitted else CohortVpa)(cohort, choices)
     model, stock = STOCK_MODELS[method], _read_stock(inputs)
     data = VpaData(stock, _read_efforts(inputs), fecundity=_optional(inputs, "Fecundity", by_age_only=True))
@@ -51,7 +52,9 @@ def read_model(inputs: Inputs, method: str) -> Vpa:
     sources, links = [], {}
     if issubclass(model, TunedVpa):
         links = {s.name: options.SURVEY_LINK if s.by_age else options.BIOMASS_LINK for s in stock.surveys}
-        sources = [*links, *(effort.name for effort in data.efforts), *[OBSERVERS] * bool(data.observers)]
+        sources = [*links, *(effort.name for effort in data.efforts)]
+        if data.observers:
+            sources.append(OBSERVERS)
     factors = data.observers.flags.columns if data.observers else ()
     return model(data, options.read_options(settings, options.FIELDS[method], sources, links, factors))
 

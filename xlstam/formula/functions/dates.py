@@ -27,7 +27,9 @@ def day_of(at: Any, serial: int) -> Day:
 @function("DATE", "@iii")
 def _serial(at: Any, year: int, month: int, day: int) -> int:
     require(0 <= year < 10000)
-    year, month = divmod((year + 1900 * (year < 1900)) * 12 + month - 1, 12)
+    if year < 1900:
+        year += 1900
+    year, month = divmod(year * 12 + month - 1, 12)
     start = date(year, month + 1, 1).toordinal() - _epoch(at)
     serial = start - (start < 61 and not at.contents.book.date1904) + day - 1
     day_of(at, serial)

@@ -109,7 +109,8 @@ def _formatted(at: Any, x: Any, code: str) -> str:
         head, _, tail = f"{size:{',' if ',' in whole else ''}.{decimals}f}".partition(".")
         body = head.lstrip("0").rjust(whole.count("0"), "0")
         body += "" if match[3] is None else "." + tail.rstrip("0").ljust(len(fixed), "0")
-    return "-" * (value < 0 < size) + before.strip('"') + body + percent + after.strip('"')
+    sign = "-" if value < 0 < size else ""
+    return sign + before.strip('"') + body + percent + after.strip('"')
 
 
 def _date_text(at: Any, serial: float, code: str) -> str:

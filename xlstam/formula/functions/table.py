@@ -41,7 +41,8 @@ class Function:
         return (self.kinds + self.repeated * count)[:count]
 
     def bound(self, kinds: str) -> Callable[[list[Any]], Any]:
-        kinds = "r" * self.placed + kinds
+        if self.placed:
+            kinds = "r" + kinds
         compute, prepare = self.compute, [(SINGLE | WHOLE)[kind] for kind in kinds]
         singles = [i for i, kind in enumerate(kinds) if kind in SINGLE]
 

@@ -87,7 +87,7 @@ class FleetView:
             self._sex_ratios(fleet.sex_ratios)
 
     def _dates(self, rows: Rows) -> list[tuple[int, float]]:
-        months = rows.months * (self.fleet.role != Role.Fishery)
+        months = np.zeros_like(rows.months) if self.fleet.role == Role.Fishery else rows.months
         return list(zip((rows.years - self.first_year).tolist(), months.tolist(), strict=True))
 
     def _numbers(self, rows: Rows) -> Expression:
@@ -126,9 +126,9 @@ class FleetView:
     def _composition(self, key: Key, rows: Rows) -> None:
         fleet = self.fleet
         numbers = linear_map(binning(self.species, fleet, rows)) @ self._numbers(rows)
-        scale = ca.exp(in_years(self.ln_q, (rows.years - self.first_year).tolist())) * (
-            fleet.role != Role.Off
-        )
+        scale = ca.exp(in_years(self.ln_q, (rows.years - self.first_year).tolist()))
+        if fleet.role == Role.Off:
+            scale = scale * 0
         self.predicted[key] = shares = ca.densify(
             by_column(numbers, scale / floored(scale * ca.sum1(numbers)))
         )

@@ -19,6 +19,7 @@ from xlstam.models.ceattle.equations import Quantities
 from xlstam.models.ceattle.options import CeattleOptions, of_species
 from xlstam.models.ceattle.population import ageing
 from xlstam.models.ceattle.predation import FoodWeb, Suitability
+from xlstam.models.roots import last_above
 from xlstam.models.stock import caught_fraction
 
 NEEDED = ("numbers", "recruits", "ssb", "selectivity", "F", "F at age", "M1", "M2 in Z", "M2", "passes")
@@ -76,12 +77,7 @@ class Stock:
         """The F that leaves this share of the unfished spawners per recruit; NaN if none does."""
         goal = share * self.spawners_per_recruit(0.0)
         low, high = np.zeros_like(goal), np.full_like(goal, 10 * HIGHEST_F)
-        reached = self.spawners_per_recruit(high) < goal
-        for _ in range(58):
-            middle = (low + high) / 2
-            above = self.spawners_per_recruit(middle) > goal
-            low, high = np.where(above, middle, low), np.where(above, high, middle)
-        return np.where(reached, low, np.nan)
+        return last_above(self.spawners_per_recruit, goal, low, high)
 
     def _next(self, survivors: Array, recruits: Array) -> Array:
         return survivors @ self.older + recruits[:, None] * self.species.recruit_share

@@ -152,7 +152,7 @@ class Search:
             if (other := self.explore(single, best, known)).value < known.value - SAME:
                 other = self.descend(group, other, self.explored)
                 best, worse = sorted((best, other), key=lambda point: point.value)
-                self._note(group, [worse.value - best.value] * worse.settled)
+                self._note(group, [worse.value - best.value] if worse.settled else [])
         return best
 
     def _fed(self, group: Group, alone: Point) -> Point:

@@ -153,7 +153,9 @@ def _dynamics(
     (predator, prey), count, sd = species, len(scenario.years), scenario.recruitment_sd
     ration = _EATING.ration(temperature, predator.weights, np.full(predator.weights.shape, _FORAGING_DAYS))
     ratio = np.log(predator.weights[0, :, None] / prey.weights[0])
-    liking = 2.0 * np.exp(-((ratio - 5.0) ** 2) / 2) * (ratio > 2) * bool(scenario.response)
+    liking = 2.0 * np.exp(-((ratio - 5.0) ** 2) / 2) * (ratio > 2)
+    if not scenario.response:
+        liking = np.zeros_like(liking)
     numbers, m2, diets = (
         [np.zeros(one.weights.shape) for one in species],
         [np.zeros(one.weights.shape) for one in species],

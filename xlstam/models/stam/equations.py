@@ -51,6 +51,36 @@ def pack(blocks: Sequence[Array]) -> Array:
     return np.concatenate([block.ravel(order="F") for block in blocks])
 
 
+def ln_index(
+    source: SourceShape,
+    ln_alpha: Expression,
+    beta: Expression,
+    ln_numbers: Expression,
+    total: Expression,
+    selectivity: Expression,
+    weights: Expression | None,
+) -> Expression:
+    """A survey's link, ln α + β · ln(what it sees), as [row, column]. The matrices are symbols or numbers.
+
+    `weights` are a biomass index's, for its own rows. Years past the last Z or S borrow the last.
+    """
+    rows = list(source.rows)
+
+    def in_rows(table: Expression) -> Expression:
+        return table[[min(row, table.shape[0] - 1) for row in rows], :]
+
+    present = ln_numbers[rows, :] - source.timing * in_rows(total)
+    if source.measures == "numbers":
+        columns = [present[:, list(group)] for group in source.groups]
+        ln_seen = ca.horzcat(*(c if c.shape[1] == 1 else ca.log(ca.sum2(ca.exp(c))) for c in columns))
+    else:
+        biomass = ca.exp(present) * weights
+        if source.measures == "exploitable biomass":
+            biomass *= in_rows(selectivity)
+        ln_seen = ca.log(ca.sum2(biomass[:, list(source.groups[0])]))
+    return ca.repmat(ln_alpha, len(rows), 1) + ca.repmat(beta, len(rows), 1) * ln_seen
+
+
 class Equations:
     """Data, in order: M; the three weights; catch weights where yield is summed, ln yield and whether it is
     observed; then for each source ln observed, 1/σ (0 where missing) and, for a biomass index, its weights.
@@ -101,15 +131,14 @@ class Equations:
             ln_observed, precision = self.data(*size), self.data(*size)
             ln_fitted = ln_catch
             if source is not shape.sources[0]:
-                ln_alpha, beta = links[source.name]
-                available = self._available(source, ln_numbers, total, selectivity)
-                ln_fitted = ca.repmat(ln_alpha, size[0], 1) + ca.repmat(beta, size[0], 1) * available
+                per_fish = None if source.measures == "numbers" else self.data(size[0], n_ages)
+                ln_fitted = ln_index(source, *links[source.name], ln_numbers, total, selectivity, per_fish)
                 fitted.append(ca.exp(ln_fitted))
             ln_sd = self.parameter(f"ln sigma {source.name}") if source.estimated_sd else ca.SX(0)
             squares.append(ca.sumsqr((ln_observed - ln_fitted) * precision) * ca.exp(-2 * ln_sd) / 2)
             ln_sd_terms.append(ca.sum1(ca.sum2(precision)) * ln_sd)
 
-        source_weights = ca.vertcat(weights[0], *[weights[1]] * (len(squares) - 1))
+        source_weights = ca.vertcat(weights[0], ca.repmat(weights[1], len(squares) - 1, 1))
         ln_sd_total = ca.dot(source_weights, ca.vertcat(*ln_sd_terms))
         value = ca.dot(source_weights, ca.vertcat(*squares)) + weights[2] * ssr_yield + ln_sd_total
 
@@ -182,21 +211,6 @@ class Equations:
                 row[0, -1] = ca.log(ca.exp(survivors[0, -2]) + ca.exp(survivors[0, -1]))
             rows.append(row)
         return ca.vertcat(*rows)
-
-    def _available(
-        self, source: SourceShape, ln_numbers: Expression, total: Expression, selectivity: Expression
-    ) -> Expression:
-        """ln of what each column of a survey sees. The assessment year borrows the last year's Z and S."""
-        rows = list(source.rows)
-        earlier = [min(row, total.shape[0] - 1) for row in rows]
-        present = ln_numbers[rows, :] - source.timing * total[earlier, :]
-        if source.measures == "numbers":
-            columns = [present[:, list(group)] for group in source.groups]
-            return ca.horzcat(*(c if c.shape[1] == 1 else ca.log(ca.sum2(ca.exp(c))) for c in columns))
-        biomass = ca.exp(present) * self.data(*present.shape)
-        if source.measures == "exploitable biomass":
-            biomass *= selectivity[earlier, :]
-        return ca.log(ca.sum2(biomass[:, list(source.groups[0])]))
 
 
 @lru_cache(maxsize=64)

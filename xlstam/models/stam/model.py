@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
 from xlstam import limits
@@ -12,13 +13,13 @@ from xlstam.errors import DataError, listed
 from xlstam.models.biology import stock_biology
 from xlstam.models.future import expected_catch, extended_data
 from xlstam.models.interface import Fit, Model, Observations, Parameters, Restriction, Source
-from xlstam.models.stam.equations import Equations, equations, pack
+from xlstam.models.stam.equations import Equations, equations, ln_index, pack
 from xlstam.models.stam.options import StamOptions
 from xlstam.models.stam.start import starting_values
 from xlstam.models.stam.structure import model_ages, model_shape
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData, aligned
-from xlstam.models.surveys import align_survey, error_sd, without_zeros
+from xlstam.models.surveys import align_survey, biomass_weights, error_sd, without_zeros
 
 _TERMINAL_F = (0.5, 0.15, 1.2)  # guesses behind the starting values; the later ones only if the first fails
 _YIELD = " yield"  # among the observations; no source's name starts with a space
@@ -117,18 +118,9 @@ class Stam(Model):
             self._slots[source.name] = start, precision.ravel(order="F")
             blocks += [np.zeros(source.observed.shape)] * 2
             if shape.measures != "numbers":
-                blocks.append(self.survey_weights(source.name, shape.measures)[list(shape.rows)])
+                blocks.append(biomass_weights(self.biology, shape.measures, source.name)[list(shape.rows)])
         self._vector = pack(blocks)
         self._vector = self._data_vector({source.name: source.observed for source in self.sources})
-
-    def survey_weights(self, name: str, measures: str) -> Array:
-        spawning = measures == "spawning biomass"
-        weights = self.biology.spawning_weights if spawning else self.biology.stock_weights
-        if weights is None:
-            raise DataError(
-                f"a biomass index needs Stock weights{' and Maturity' * spawning}. Add them.", name
-            )
-        return weights
 
     def _data_vector(self, observed: Observations) -> Array:
         vector = self._vector.copy()
@@ -264,20 +256,22 @@ class Stam(Model):
 
     def expected(self, x: Array, stocks: Sequence[StockAtAge]) -> dict[str, Array]:
         (stock,), values = stocks, dict(zip(self.equations.names, x, strict=True))
-        biology, rows = stock.biology, np.arange(len(stock.numbers))
-        total = (stock.fishing + biology.natural_mortality[: len(stock.fishing)])[rows.clip(0, rows[-2])]
+        biology, rows = stock.biology, tuple(range(len(stock.numbers)))
+        with np.errstate(divide="ignore"):
+            ln_numbers = ca.DM(np.log(stock.numbers))
+        total = ca.DM(stock.fishing + biology.natural_mortality[: len(stock.fishing)])
+        selectivity = ca.DM(self.selectivity(x))
         expected = {"Catch": expected_catch(stock, self.data.catch.columns)}
         for shape in self.shape.sources[1:]:
-            present = stock.numbers * np.exp(-shape.timing * total)
-            if shape.measures != "numbers":
-                spawning = shape.measures == "spawning biomass"
-                present *= (biology.spawning_weights if spawning else biology.stock_weights)[rows]  # type: ignore[index]
-            if shape.measures == "exploitable biomass":
-                present *= self.selectivity(x)[rows.clip(0, len(self.catch) - 1)]
             suffixes = [self.shape.link_suffix(shape, column) for column in range(len(shape.groups))]
-            seen = np.column_stack([present[:, group].sum(axis=1) for group in shape.groups])
-            alpha = np.exp([values[f"ln alpha{suffix}"] for suffix in suffixes])
-            expected[shape.name] = alpha * seen ** [values.get(f"beta{suffix}", 1.0) for suffix in suffixes]
+            ln_alpha = ca.DM([values[f"ln alpha{suffix}"] for suffix in suffixes]).T
+            beta = ca.DM([values.get(f"beta{suffix}", 1.0) for suffix in suffixes]).T
+            weights = None
+            if shape.measures != "numbers":
+                weights = ca.DM(biomass_weights(biology, shape.measures, shape.name)[: len(rows)])
+            every_year = replace(shape, rows=rows)
+            logs = ln_index(every_year, ln_alpha, beta, ln_numbers, total, selectivity, weights)
+            expected[shape.name] = np.exp(logs.full())
         return expected
 
     def extended(self, observed: Observations, last_year: int) -> "Stam":

@@ -1,5 +1,6 @@
 """A plan's equations, stated once. The data are inputs, so stocks of one shape share the compiled code."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import Any, Literal
@@ -12,6 +13,7 @@ from xlstam.models.vpa.cell_rules import Cell, CellRules, Node, Rule
 from xlstam.models.vpa.cohort import STEPS, ln_present, newton_start, newton_step, pope_f
 
 Expression = Any
+ByCell = Callable[[Cell], Expression]
 NO_CATCH = 1e-60  # stands for a catch of 0, so that every logarithm is finite
 
 
@@ -25,6 +27,40 @@ class ObservedQuantity:
     timing: tuple[tuple[float, float], ...] = ()  # for each row
 
 
+class Population:
+    """N, F and Z by (row, age), and what a data source sees of them. `maths` is CasADi or NumPy.
+
+    With NumPy a row may be `...`, for every year at once. `numbers` gives None where there is no N.
+    """
+
+    def __init__(self, numbers: ByCell, fishing: ByCell, total: ByCell, maths: Any) -> None:
+        self._numbers, self._fishing, self._total, self._maths = numbers, fishing, total, maths
+        self._present: dict[tuple[Any, tuple[float, float]], Expression] = {}
+
+    def caught_fraction(self, cell: Cell) -> Expression:
+        total = self._total(cell)
+        return self._fishing(cell) / total * -self._maths.expm1(-total)
+
+    def ln_seen(self, view: ObservedQuantity, i: int, row: Any, weights: Any) -> list[Expression]:
+        """Each column of a view in one row, at the view's i-th timing. `weights` are a biomass's, by cell."""
+
+        def amount(cell: Cell) -> Expression:
+            if view.of == "F":
+                return self._fishing(cell)
+            if view.of == "catch":
+                return self._numbers(cell) * self.caught_fraction(cell)
+            if (
+                numbers := self._numbers(cell)
+            ) is None:  # the assessment year's recruits: no source uses them
+                return 1.0
+            if (key := (cell, view.timing[i])) not in self._present:
+                ln_share = ln_present(self._total(cell), *view.timing[i], self._maths)
+                self._present[key] = numbers * self._maths.exp(ln_share)
+            return self._present[key] * weights[cell] if view.of == "biomass" else self._present[key]
+
+        return [self._maths.log(sum(amount((row, age)) for age in group)) for group in view.groups]
+
+
 class Equations:
     """Data, each [year, age] by rows: catch, M, given F, given N, then each biomass view's weights."""
 
@@ -36,10 +72,12 @@ class Equations:
         self._catch, self._natural = self._table(n_years), self._table(n_years + 1)
         self._given = {"F": self._table(n_years), "N": self._table(n_years + 1)}
         self._value: dict[Node, Expression] = {}
+        self._population = Population(
+            lambda cell: self._value.get(("N", cell)), lambda cell: self._value["F", cell], self._total, ca
+        )
         for node in plan.order:
             self._value[node] = self._apply(node, plan.rule[node])
 
-        self._present: dict[tuple[Cell, tuple[float, float]], Expression] = {}
         self._seen = ca.vertcat(ca.SX(0, 1), *(entry for view in views for entry in self._view(view)))
         self.n_seen = self._seen.numel()
         self._inputs = [self._x, ca.vertcat(*self._data)]
@@ -76,10 +114,6 @@ class Equations:
     def _total(self, cell: Cell) -> Expression:
         return self._value["F", (min(cell[0], self.plan.size[0] - 1), cell[1])] + self._natural[cell]
 
-    def _caught_fraction(self, cell: Cell) -> Expression:
-        total = self._total(cell)
-        return self._value["F", cell] / total * -ca.expm1(-total)
-
     def _apply(self, node: Node, rule: Rule) -> Expression:
         (what, cell), value = node, self._value
 
@@ -91,7 +125,7 @@ class Equations:
         if rule.kind == "mean":
             return sum(value["F", one] for one in rule.cells) / len(rule.cells)
         if rule.kind == "terminal":
-            return self._catch[cell] / self._caught_fraction(cell)
+            return self._catch[cell] / self._population.caught_fraction(cell)
         if rule.kind == "before":
             return (value["N", rule.cells[0]] - survivors(rule.cells[1:])) * ca.exp(self._total(cell))
         if rule.kind == "after":
@@ -101,24 +135,8 @@ class Equations:
 
     def _view(self, view: ObservedQuantity) -> list[Expression]:
         weights = self._table(self.plan.size[0] + 1) if view.of == "biomass" else None
-
-        def amount(i: int, cell: Cell) -> Expression:
-            if view.of == "F":
-                return self._value["F", cell]
-            if view.of == "catch":
-                return self._value["N", cell] * self._caught_fraction(cell)
-            if ("N", cell) not in self._value:  # the assessment year's recruits, which no source uses
-                return ca.SX(1)
-            if (key := (cell, view.timing[i])) not in self._present:
-                share = ca.exp(ln_present(self._total(cell), *view.timing[i], ca))
-                self._present[key] = self._value["N", cell] * share
-            return self._present[key] * weights[cell] if weights else self._present[key]
-
-        return [
-            ca.log(sum(amount(i, (row, age)) for age in group))
-            for i, row in enumerate(view.rows)
-            for group in view.groups
-        ]
+        rows = (self._population.ln_seen(view, i, row, weights) for i, row in enumerate(view.rows))
+        return [entry for row in rows for entry in row]
 
 
 @cache

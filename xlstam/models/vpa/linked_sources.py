@@ -8,7 +8,7 @@ from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
 from xlstam.models.stock_data import Survey, aligned
-from xlstam.models.surveys import AlignedSurvey, align_survey, error_sd
+from xlstam.models.surveys import AlignedSurvey, align_survey, biomass_weights, error_sd
 from xlstam.models.vpa.data import ONE_Q, Effort
 from xlstam.models.vpa.equations import ObservedQuantity
 from xlstam.models.vpa.links import LinkedSource
@@ -58,10 +58,7 @@ def survey_block(model: StockVpa, found: AlignedSurvey) -> LinkedSource:
             f"fished ages as '{name} ages'.",
             f"{name} measures",
         )
-    spawning = survey.measures == "spawning biomass"
-    weights = model.biology.spawning_weights if spawning else model.biology.stock_weights
-    if weights is None:
-        raise DataError(f"a biomass index needs Stock weights{' and Maturity' * spawning}. Add them.", name)
+    weights = biomass_weights(model.biology, survey.measures, name)
     return replace(
         block,
         view=replace(view, of="biomass"),

@@ -57,7 +57,8 @@ class CohortVpa(Vpa):
             rules = self.grid.going_back({}) | {("N", (len(self.ages), 0)): Rule("stated")}
             self.given["N"] = np.full(self.natural.shape, options.survivors)
         else:
-            notes += [ASSUMED] * (options.terminal_f is None)
+            if options.terminal_f is None:
+                notes.append(ASSUMED)
             self.options = replace(self.options, terminal_f=(fishing := options.terminal_f or ASSUMED_F))
             rules = self.grid.going_back({last: Rule("stated")})
             self.given["F"] = np.full(self.catch.shape, fishing * options.time_step)

@@ -47,8 +47,13 @@ def simulate_vpa(
 
     def errors(k: int, rows: int, columns: int) -> Array:
         i, j = np.indices((rows, columns)) + 1
-        pattern = np.sqrt(2) * np.sin((1000.0 * k + 20 * i + j) ** 2) * (noise == "test")
-        return np.exp(_SD[k - 1] * (random.normal(size=i.shape) if noise == "random" else pattern))
+        if noise == "random":
+            pattern = random.normal(size=i.shape)
+        elif noise == "test":
+            pattern = np.sqrt(2) * np.sin((1000.0 * k + 20 * i + j) ** 2)
+        else:
+            pattern = np.zeros(i.shape)
+        return np.exp(_SD[k - 1] * pattern)
 
     def table(values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, YEARS, AGES)

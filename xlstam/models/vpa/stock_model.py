@@ -17,11 +17,11 @@ from xlstam.models.future import expected_catch, extended_data
 from xlstam.models.interface import Observations
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData, aligned
-from xlstam.models.surveys import AlignedSurvey
+from xlstam.models.surveys import AlignedSurvey, biomass_weights
 from xlstam.models.vpa.cell_rules import Cell, Grid, Node, Rule
-from xlstam.models.vpa.cohort import backward_f, mean_numbers, terminal_numbers
+from xlstam.models.vpa.cohort import backward_f, terminal_numbers
 from xlstam.models.vpa.data import Effort, VpaData, VpaOptions
-from xlstam.models.vpa.links import LinkedSource
+from xlstam.models.vpa.equations import Population
 from xlstam.models.vpa.model import Vpa
 
 
@@ -43,7 +43,8 @@ class StockVpa(Vpa):
         self.build(notes)
         used = {"catch", *(block.source.name.casefold() for block in self.blocks)}
         offered = [one.name for one in stock.surveys] + [one.name for one in self.data.efforts]
-        offered += ["Landings"] * (stock.landings is not None)
+        if stock.landings is not None:
+            offered.append("Landings")
         if unused := [n for n in offered if n.casefold() not in used and not any(n in t for t in notes)]:
             notes.append(f"{self.name} does not use {listed(unused)}.")
         self.notes = tuple(notes)
@@ -168,27 +169,24 @@ class StockVpa(Vpa):
     def expected(self, x: Array, stocks: Sequence[StockAtAge]) -> dict[str, Array]:
         (stock,), value = stocks, self.values(x)
         expected = {"Catch": expected_catch(stock, self.ages.tolist())}
+        n = len(stock.numbers)
+        fishing = np.vstack([stock.fishing, np.full(len(self.ages), np.nan)])
+        total = np.vstack([stock.fishing, stock.fishing[-1]]) + stock.biology.natural_mortality[:n]
+        population = Population(
+            lambda cell: stock.numbers[cell], lambda cell: fishing[cell], lambda cell: total[cell], np
+        )
+        measures = {one.source.name: one.survey.measures for one in self.surveys}
         for block in (block for block in self.blocks if block.source.kind in ("survey", "biomass", "effort")):
+            name, weights = block.source.name, None
+            if block.view.of == "biomass":
+                weights = biomass_weights(stock.biology, measures[name], name)[:n]
             rows = (stock.years - block.source.years[0]).clip(0, len(block.source.years) - 1)
             with np.errstate(divide="ignore"):
-                values = block.fitted(np.log(self._truth(block, stock)), block.linear(value)[rows], value)
+                seen = np.column_stack(population.ln_seen(block.view, 0, ..., weights))
+                values = block.fitted(seen, block.linear(value)[rows], value)
             never = np.isnan(block.source.observed).all(axis=0)
-            expected[block.source.name] = np.where(never | (values == 0), np.nan, values)
+            expected[name] = np.where(never | (values == 0), np.nan, values)
         return expected
-
-    def _truth(self, block: LinkedSource, stock: StockAtAge) -> Array:
-        view, biology, n = block.view, stock.biology, len(stock.numbers)
-        if view.of == "F":
-            return np.vstack([stock.fishing, np.full(len(self.ages), np.nan)])
-        total = np.vstack([stock.fishing, stock.fishing[-1]]) + biology.natural_mortality[:n]
-        present = mean_numbers(stock.numbers, total, *view.timing[0])
-        if view.of == "biomass":
-            (survey,) = (one.survey for one in self.surveys if one.source.name == block.source.name)
-            weights = (
-                biology.stock_weights if survey.measures == "total biomass" else biology.spawning_weights
-            )
-            present = present * weights[:n]  # type: ignore[index]
-        return np.column_stack([present[:, group].sum(axis=1) for group in view.groups])
 
     def extended(self, observed: Observations, last_year: int) -> Self:
         biology = self.biology.with_mortality(1 / self.options.time_step)

@@ -8,7 +8,7 @@ from xlstam.analysis.equilibrium import per_recruit_points
 from xlstam.analysis.per_recruit import per_recruit, survivors_per_recruit, yield_per_recruit
 from xlstam.engine.objective import Array
 from xlstam.models.stock import caught_fraction
-from xlstam.reports.live import Block, LiveSheet
+from xlstam.reports.live import Block, LiveSheet, baranov, dying_share
 from xlstam.teaching.lessons import own_sheet
 from xlstam.teaching.lessons.blocks import WrittenBlock, add_charts, chart
 from xlstam.teaching.lessons.lesson import Exercise, Lesson, Step, figure
@@ -112,7 +112,10 @@ def _sheet(life: Life, f: float) -> NewSheet:
 
     def surviving(block: Block, row: int, a: int, before: str, now: str) -> str:
         """The plus group gathers the survivors of all later years: a geometric series."""
-        return f"{block.at(row, a - 1)}*EXP(-{before})" + f"/(1-EXP(-{now}))" * (a == ages[-1]) if a else "1"
+        if a == 0:
+            return "1"
+        survivors = f"{block.at(row, a - 1)}*EXP(-{before})"
+        return f"{survivors}/({dying_share(now)})" if a == ages[-1] else survivors
 
     def of_one(row: int, a: int) -> str:
         fished, total, alive, caught = (one.at(r, a) for r in range(4))
@@ -120,7 +123,7 @@ def _sheet(life: Life, f: float) -> NewSheet:
             f"{level}*{biology.at(2, a)}",
             f"{fished}+{m}",
             surviving(one, 2, a, one.at(1, a - 1), total),
-            f"{fished}/{total}*{alive}*(1-EXP(-{total}))",
+            baranov(fished, total, alive),
             f"{caught}*{biology.at(0, a)}",
             f"{alive}*{biology.at(0, a)}*{biology.at(1, a)}",
         )[row]
@@ -154,7 +157,7 @@ def _sheet(life: Life, f: float) -> NewSheet:
 
         def summed(r: int, column: int) -> str:
             fished = f"{given.at(r)}*{pattern}"
-            factor = maturity if column else f"{fished}/({fished}+{m}),1-EXP(-({fished}+{m}))"
+            factor = maturity if column else baranov(fished, f"({fished}+{m})", times=",")
             return f"SUMPRODUCT({alive.across(r, ages)},{weights},{factor})"
 
         numbers = survivors_per_recruit(life.fishing(levels) + life.natural, True)

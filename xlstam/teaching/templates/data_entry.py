@@ -92,7 +92,7 @@ def _emptied(example: list[NewSheet], size: Size) -> list[NewSheet]:
         if corner == "Year":  # a survey may run a year past the catches
             rows = list(range(years[0], years[-1] + 1 + rows[-1] - catch_rows[-1]))
         named = [name for name in columns if isinstance(name, str) and not age_label(name)]
-        table = pd.DataFrame(np.nan, ages if cohort else rows, named + ages * (named != columns))
+        table = pd.DataFrame(np.nan, ages if cohort else rows, named if named == columns else named + ages)
         sheets.append(table_sheet(sheet.name, table, _EMPTY_NOTE))
         sheets[-1].put(sheets[-1].frozen[0], 1, corner, styles.LEFT_HEADER)
     return sheets

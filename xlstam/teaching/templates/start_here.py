@@ -50,10 +50,17 @@ def start_here(method: str, names: Sequence[str], seed: int | None) -> NewSheet:
         f"or paste your own data over the yellow cells."
     )
     empty = "Type or paste your data into the yellow cells."
-    steps = (
-        filled if seed is not None else empty + " Settings needs the natural mortality." * (method == "STAM"),
+    if method == "STAM":
+        empty += " Settings needs the natural mortality."
+    tables = (
         "Tables are found by their labels, so add or delete rows and columns as you need. Leave a missing "
-        "value blank." + " Delete an optional sheet that you have no data for." * (method != "CEATTLE"),
+        "value blank."
+    )
+    if method != "CEATTLE":
+        tables += " Delete an optional sheet that you have no data for."
+    steps = (
+        filled if seed is not None else empty,
+        tables,
         'Save the workbook. In a terminal, run  xlstam fit "NAME.xlsx"  with its name in place of NAME.',
         "Open NAME.results.xlsx and start at its Summary sheet.",
         'For buttons inside Excel instead, run  xlstam excel "NAME.xlsx"  once, and open NAME.xlsm.',
