@@ -12,8 +12,8 @@ from tests.workbooks import clean_tables, write_book
 from xlstam import Workers
 from xlstam.analysis.prediction import Outlook
 from xlstam.analysis.reference_points import reference_points
+from xlstam.commands.analyses.catalogue import JSON_KEYS
 from xlstam.commands.assess import assess
-from xlstam.commands.assessment import ANALYSES
 from xlstam.commands.opening import open_book
 from xlstam.errors import InputError
 from xlstam.families.vpa.examples import example_sheets
@@ -62,7 +62,7 @@ def vpa(tmp_path, method):
 
 def not_applicable(result):
     printed = json.loads(json.dumps(result.to_json(), allow_nan=False))
-    return {key for key in ANALYSES if printed[key] is None or "not_applicable" in printed[key]}
+    return {key for key in JSON_KEYS if printed[key] is None or "not_applicable" in printed[key]}
 
 
 def test_settings_alone_give_every_sheet_with_its_charts(tmp_path):
@@ -88,7 +88,7 @@ def test_each_option_of_the_command_line(tmp_path):
     )
     options += " --project 2 --closed-loop 1 --set Closed_loop_years=2 --bootstrap 4 --jobs 1"
     printed = run_json("fit", book(tmp_path), *options.split())
-    assert all(printed[key] and "not_applicable" not in printed[key] for key in ANALYSES)
+    assert all(printed[key] and "not_applicable" not in printed[key] for key in JSON_KEYS)
     assert list(printed["mohns_rho"]) == ["ssb", "fbar", "recruitment"]
     assert (len(printed["retrospective"]["peels"]), printed["hindcast"]["table"][0]["years"]) == (1, 2)
     assert printed["catch_options"][0]["table"][0]["basis"] == "MSY approach"
@@ -111,7 +111,7 @@ def test_the_ssb_change_follows_from_what_the_sheet_shows(tmp_path, share):
 
 def test_a_plain_fit_runs_no_analysis_and_records_none(tmp_path):
     result = xlstam.fit(book(tmp_path))
-    assert not_applicable(result) == set(ANALYSES) and not result.analyses and not result.bootstrap
+    assert not_applicable(result) == set(JSON_KEYS) and not result.analyses and not result.bootstrap
     assert not {"Diagnostics", "Jitter size", "Projection rules"} & set(result.settings)
 
 
@@ -146,7 +146,7 @@ def test_a_fit_that_did_not_converge_gives_no_advice(tmp_path):
     del tables["Survey"], tables["CV"][2]
     write_book(tmp_path / "blind.xlsx", tables)
     result = xlstam.fit(tmp_path / "blind.xlsx", settings=EVERYTHING, jobs=1)
-    assert not result.ok and not_applicable(result) == set(ANALYSES) - {"diagnostics", "jitter"}
+    assert not result.ok and not_applicable(result) == set(JSON_KEYS) - {"diagnostics", "jitter"}
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError
+from xlstam.models.roots import last_above
 from xlstam.models.stock import Biology, StockAtAge
 
 HIGHEST_F = 50.0  # a target that needs more than this at the most selected age is out of reach
@@ -98,12 +99,9 @@ class Outlook:
         high = HIGHEST_F / np.maximum(self.pattern.max(axis=-1), 1e-12)
         reachable = (rising(high * 0) <= target) & (rising(high) >= target)
         low = np.zeros(np.shape(reachable))
-        high = np.where(rising(low) >= target, 0.0, high)
-        for _ in range(60):
-            middle = (low + high) / 2
-            above = rising(middle) > target
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
-        return np.where(reachable, (low + high) / 2, np.nan)
+        found = last_above(lambda multiplier: -rising(multiplier), -target, low, high + low)
+        found = np.where(rising(high) == target, high, found)
+        return np.where(reachable, np.where(rising(low) >= target, 0.0, found), np.nan)
 
     def multiplier_taking(self, catch: Array | float, highest: float = FLEET_LIMIT) -> Array:
         """The multiplier that takes this catch, or as much of it as an Fbar of `highest` can."""

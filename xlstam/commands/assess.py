@@ -1,99 +1,152 @@
 """From a workbook's cells to an assessment and its sheets, with no files involved."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
-from xlstam.analysis.bootstrap import Bootstrap, bootstrap
-from xlstam.analysis.prediction import predict
-from xlstam.commands.assessment import Assessment, Findings
+from xlstam.analysis.bootstrap import Bootstrap, BootstrapOptions, bootstrap
+from xlstam.analysis.prediction import PredictionOptions, predict
+from xlstam.commands.analyses.declaration import Finding, Request, Run
+from xlstam.commands.analyses.running import in_reading_order, read_analyses, run_analyses
+from xlstam.commands.assessment import Assessment
 from xlstam.engine.parallel import Workers
 from xlstam.errors import DataError, NotApplicable
 from xlstam.families import registry
-from xlstam.inputs import analysis_settings, run_settings
+from xlstam.inputs import run_settings
 from xlstam.inputs.bootstrap_settings import read_bootstrap_options
 from xlstam.inputs.inputs import Inputs
-from xlstam.models.interface import Fit
+from xlstam.models.interface import Fit, Model
 from xlstam.reports import fit_pages, stock_pages
 from xlstam.reports.bootstrap_pages import bootstrap_pages
 from xlstam.reports.prediction_pages import amount, prediction_page
-from xlstam.reports.report import Page, Plot, lay_out
+from xlstam.reports.report import Page, lay_out
 from xlstam.workbook.book import Book
 from xlstam.workbook.new_sheet import NewSheet
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a workbook asks for. It is read, and checked, before any work starts."""
+
+    inputs: Inputs
+    family: registry.Family
+    model: Model
+    units: run_settings.Units
+    prediction: PredictionOptions
+    analyses: dict[str, Any]  # the options of each that is wanted
+    replicates: int
+    drawing: BootstrapOptions
+    seed: int
+    notes: tuple[str, ...]
 
 
 def assess(
     book: Book, overrides: Mapping[str, object], workers: Workers
 ) -> tuple[Assessment, list[NewSheet]]:
     inputs = Inputs(book, overrides)
-    settings = inputs.settings
     with workers, inputs.locating():
-        method = registry.recognise(inputs)
-        family = registry.family(method)
-        model = family.read(inputs, method)
-        units, options = run_settings.read_units(settings), run_settings.read_prediction_options(settings)
-        diagnostics = analysis_settings.read_diagnostics(settings, model)
-        advice = analysis_settings.read_advice(settings, model)
-        replicates = settings[replace(run_settings.REPLICATES, default=advice.replicates if advice else 0)]
-        seed = settings[run_settings.SEED]
-        drawing = read_bootstrap_options(settings, model)
-        notes = [*inputs.notes, *inputs.unread(), *settings.unused()]
+        job = _read(inputs)
+        fit = job.model.fit()
+        analysed = _analyse(job, fit, workers)
+        assessment = _report(job, analysed)
+        return assessment, _write(job, assessment)
 
-        fit = model.fit()
-        if len(fit.stocks) > 1 and options.assessment_year_catch is not None:
-            raise DataError(
-                "one catch cannot stand for several species. Leave it blank.",
-                run_settings.ASSESSMENT_YEAR_CATCH.name,
+
+def _read(inputs: Inputs) -> Job:
+    settings = inputs.settings
+    method = registry.recognise(inputs)
+    family = registry.family(method)
+    model = family.read(inputs, method)
+    units, prediction = run_settings.read_units(settings), run_settings.read_prediction_options(settings)
+    wanted = read_analyses(Request(settings, model))
+    replicates = settings[replace(run_settings.REPLICATES, default=wanted.replicates)]
+    seed = settings[run_settings.SEED]
+    drawing = read_bootstrap_options(settings, model)
+    notes = (*inputs.notes, *inputs.unread(), *settings.unused())
+    return Job(inputs, family, model, units, prediction, wanted.options, replicates, drawing, seed, notes)
+
+
+@dataclass(frozen=True)
+class _Analysed:
+    run: Run
+    by_year: list[Page]
+    findings: dict[str, Finding]
+    warnings: list[str]
+
+
+def _analyse(job: Job, fit: Fit, workers: Workers) -> _Analysed:
+    if len(fit.stocks) > 1 and job.prediction.assessment_year_catch is not None:
+        raise DataError(
+            "one catch cannot stand for several species. Leave it blank.",
+            run_settings.ASSESSMENT_YEAR_CATCH.name,
+        )
+    predictions = tuple(predict(stock, job.prediction) for stock in fit.stocks)
+    warnings = [*fit.warnings, *(warning for one in predictions for warning in one.warnings)]
+    resampled = None
+    if job.replicates:
+        try:
+            resampled = bootstrap(
+                fit,
+                job.replicates,
+                seed=job.seed,
+                options=job.drawing,
+                prediction=job.prediction,
+                workers=workers,
             )
-        predictions = tuple(predict(stock, options) for stock in fit.stocks)
-        warnings = [*fit.warnings, *(warning for one in predictions for warning in one.warnings)]
-        resampled, complete = None, True
-        if replicates:
-            try:
-                resampled = bootstrap(
-                    fit, replicates, seed=seed, options=drawing, prediction=options, workers=workers
-                )
-                warnings += resampled.warnings
-            except NotApplicable as reason:
-                warnings.append(str(reason))
-                complete = run_settings.REPLICATES not in settings
+            warnings += resampled.warnings
+        except NotApplicable as reason:
+            warnings.append(str(reason))
 
-        pages: list[Page] = []
-        graphs: list[Plot] = []
-        if fit.stocks:
-            by_year, graphs = stock_pages.by_year(fit, resampled, units)
-            pages += [by_year, prediction_page(fit, predictions, resampled, units)]
-        findings: list[Findings] = []
-        if diagnostics:
-            from xlstam.commands.fit_diagnostics import diagnose
+    run = Run(fit, resampled, job.prediction, predictions, job.seed, job.units, workers, job.analyses)
+    by_year = []
+    if fit.stocks:  # the analyses draw on its graphs
+        page, run.graphs = stock_pages.by_year(fit, resampled, job.units)
+        by_year.append(page)
+    findings = run_analyses(run)
+    warnings += dict.fromkeys(warning for finding in findings.values() for warning in finding.warnings)
+    return _Analysed(run, by_year, findings, warnings)
 
-            findings.append(diagnose(fit, diagnostics, seed, units, workers))
-        if advice:
-            from xlstam.commands.fit_advice import Adviser
 
-            adviser = Adviser(fit, advice, resampled, options, predictions, seed, units, workers, graphs)
-            findings.append(adviser.advise())
-            graphs = list(adviser.graphs)
-        warnings += [*dict.fromkeys(warning for found in findings for warning in found.warnings), *notes]
-        headlines = _headlines(fit, resampled, findings, units)
+def _report(job: Job, analysed: _Analysed) -> Assessment:
+    run, settings = analysed.run, job.inputs.settings
+    fit, units = run.fit, job.units
+    findings = in_reading_order(analysed.findings)
+    warnings = (*analysed.warnings, *job.notes)
 
-        pages += [page for found in reversed(findings) for page in found.pages]
-        pages += stock_pages.at_age(fit, units) if fit.stocks else []
-        pages += [
-            *family.pages(fit, units),
-            *[fit_pages.parameters(fit)] * bool(len(fit.x)),
-            *fit_pages.residuals(fit),
-        ]
-        pages += bootstrap_pages(resampled, units) if resampled else []
-        pages.append(fit_pages.run_record(settings, book.path.name))
-        pages.insert(0, fit_pages.summary(fit, headlines, graphs, warnings))
-        sheets = [*lay_out(pages), *family.live_sheets(fit, options)]
-    used = {name: value for name, (value, _) in settings.record.items()}
-    parts = fit, predictions, resampled, tuple(pages), tuple(warnings), used, complete
-    return Assessment(*parts, findings=tuple(findings)), sheets
+    headlines = _headlines(fit, run.bootstrap, findings, units)
+    pages = [fit_pages.summary(fit, headlines, run.graphs, warnings), *analysed.by_year]
+    if fit.stocks:
+        pages.append(prediction_page(fit, run.predictions, run.bootstrap, units))
+    pages += [page for finding in findings for page in finding.pages]
+    if fit.stocks:
+        pages += stock_pages.at_age(fit, units)
+    pages += job.family.pages(fit, units)
+    if len(fit.x):
+        pages.append(fit_pages.parameters(fit))
+    pages += fit_pages.residuals(fit)
+    if run.bootstrap:
+        pages += bootstrap_pages(run.bootstrap, units)
+    pages.append(fit_pages.run_record(settings, job.inputs.book.path.name))
+
+    bootstrap_refused = bool(job.replicates) and run.bootstrap is None
+    return Assessment(
+        fit,
+        tuple(run.predictions),
+        run.bootstrap,
+        tuple(pages),
+        warnings,
+        settings={name: value for name, (value, _) in settings.record.items()},
+        complete=not (bootstrap_refused and run_settings.REPLICATES in settings),
+        findings=analysed.findings,
+    )
+
+
+def _write(job: Job, assessment: Assessment) -> list[NewSheet]:
+    return [*lay_out(assessment.pages), *job.family.live_sheets(assessment.fit, job.prediction)]
 
 
 def _headlines(
-    fit: Fit, resampled: Bootstrap | None, findings: list[Findings], units: run_settings.Units
+    fit: Fit, resampled: Bootstrap | None, findings: list[Finding], units: run_settings.Units
 ) -> list[tuple[str, object]]:
     facts: list[tuple[str, object]] = []
     for stock in fit.stocks:
@@ -113,7 +166,7 @@ def _headlines(
         )
     return [
         *facts,
-        *(headline for found in reversed(findings) for headline in found.headlines),
+        *(headline for finding in findings for headline in finding.headlines),
         (
             "Units",
             f"Labelled {units.numbers} and {units.biomass}, by the settings 'Number unit' and 'Biomass unit'",

@@ -1,5 +1,6 @@
 """The result of `fit`, and its three forms: sheets, JSON and a few lines for the terminal."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,46 +9,14 @@ import pandas as pd
 
 from xlstam.analysis.bootstrap import Bootstrap
 from xlstam.analysis.prediction import Prediction
+from xlstam.commands.analyses.catalogue import JSON_KEYS
+from xlstam.commands.analyses.declaration import Finding
 from xlstam.commands.results import plain
 from xlstam.models.interface import Fit
 from xlstam.reports.report import Page, Table
 from xlstam.version import VERSION
 
-ANALYSES = (
-    "mohns_rho",
-    "diagnostics",
-    "retrospective",
-    "jitter",
-    "profiles",
-    "leave_out",
-    "residual_tests",
-    "hindcast",
-    "self_test",
-    "structural_error",
-    "stock_recruit",
-    "reference_points",
-    "catch_options",
-    "projection",
-    "closed_loop",
-)  # keys of the JSON, null unless asked for
-
 _OWN_TABLES = ("Cohort", "ANOVA", "Indicators")  # pages of some models, whose first table is in the JSON too
-
-
-@dataclass
-class Findings:
-    """What the diagnostics, or the steps to advice, add to each form of the result."""
-
-    results: dict[str, Any] = field(default_factory=dict)
-    json: dict[str, Any] = field(default_factory=dict)
-    pages: list[Page] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    headlines: list[tuple[str, object]] = field(default_factory=list)
-    brief: list[Table] = field(default_factory=list)
-
-    def add(self, key: str, result: object, page: Page, json: object) -> None:
-        self.results[key], self.json[key] = result, json
-        self.pages.append(page)
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +29,7 @@ class Assessment:
     settings: dict[str, object]
     complete: bool = True  # False if something that was asked for could not be done
     output: Path | None = None
-    findings: tuple[Findings, ...] = ()
+    findings: Mapping[str, Finding] = field(default_factory=dict)  # of each analysis, by its key
 
     def __repr__(self) -> str:
         return f"Assessment({self.fit!r}, output={self.output})"
@@ -72,7 +41,7 @@ class Assessment:
     @property
     def analyses(self) -> dict[str, Any]:
         """The result of each analysis that was run, under its key in the JSON."""
-        return {key: result for found in self.findings for key, result in found.results.items()}
+        return {key: finding.result for key, finding in self.findings.items() if finding.result is not None}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -99,13 +68,18 @@ class Assessment:
             "prediction": pd.concat(prediction) if prediction else [],
             "bootstrap": self._bootstrap_json(),
             **{name.lower(): _labelled(tables.get(name)) for name in _OWN_TABLES},
-            **dict.fromkeys(ANALYSES),
-            **{key: _labelled(part) for found in self.findings for key, part in found.json.items()},
+            **self._analyses_json(),
             "settings": self.settings,
             "version": VERSION,
             "output": self.output,
         }
         return dict(plain(result))
+
+    def _analyses_json(self) -> dict[str, object]:
+        parts: dict[str, object] = dict.fromkeys(JSON_KEYS)
+        for key, finding in self.findings.items():
+            parts |= _labelled({key: finding.json, **finding.more_json})
+        return parts
 
     def _bootstrap_json(self) -> dict[str, object] | None:
         if not (bootstrap := self.bootstrap):
@@ -143,8 +117,10 @@ class Assessment:
             lines.append(
                 f"Bootstrap: {self.bootstrap.replicates:,} replicates, {self.bootstrap.failed} failed."
             )
-        lines += [table for found in self.findings for table in found.brief]
-        return lines + [f"Wrote {self.output}"] * bool(self.output)
+        lines += [table for finding in self.findings.values() for table in finding.brief]
+        if self.output:
+            lines.append(f"Wrote {self.output}")
+        return lines
 
 
 def _labelled(part: Any) -> Any:

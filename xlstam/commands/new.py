@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from xlstam import limits
+from xlstam.commands.analyses.catch_options import CATCH_OPTIONS
+from xlstam.commands.analyses.declaration import EVERY_DIAGNOSTIC
+from xlstam.commands.analyses.reference_points import REFERENCE_POINTS
 from xlstam.errors import InputError, OutputError
 from xlstam.families.registry import VPA_METHODS
 from xlstam.inputs import settings as kinds
@@ -25,6 +28,7 @@ LESSONS = tuple(
     f"lesson-{name}" for name in ("stam", "cohort", "separable", "tuned", "per-recruit", "predation")
 )
 KINDS = (*TEMPLATES, *LESSONS)
+_ANALYSES = EVERY_DIAGNOSTIC, REFERENCE_POINTS.flag.setting, CATCH_OPTIONS.flag.setting
 _FEWEST = 3  # ages or years
 
 Labels = int | str | range | None
@@ -90,12 +94,12 @@ def new_sheets(
     if answers:
         raise InputError(f"only a lesson has answers: {', '.join(LESSONS)}.", "--answers")
     if kind != "vpa":
-        return template_sheets(kind.upper(), seed, size)
+        return template_sheets(kind.upper(), seed, size, _ANALYSES)
     try:
         chosen = kinds.choice("", VPA_METHODS, None, "").parse(method or "Tuned VPA")
     except ValueError as error:
         raise InputError(f"found '{method}'. {error}", "--method") from None
-    return template_sheets(chosen, seed, size)
+    return template_sheets(chosen, seed, size, _ANALYSES)
 
 
 def _kind(typed: str) -> str:

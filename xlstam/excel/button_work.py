@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from xlstam.commands.analyses.catch_options import CATCH_OPTIONS
+from xlstam.commands.analyses.declaration import EVERY_DIAGNOSTIC
 from xlstam.commands.assess import assess
 from xlstam.commands.check import check_book
 from xlstam.commands.results import Result
 from xlstam.commands.solve import solve_book
 from xlstam.engine.parallel import Progress, Workers
-from xlstam.inputs import analysis_settings, run_settings
+from xlstam.inputs import run_settings
 from xlstam.inputs.inputs import Inputs
 from xlstam.workbook.book import Book, shown
 from xlstam.workbook.cells import Cell, address
@@ -54,14 +56,14 @@ def _bootstrap(book: Book, progress: Progress) -> Outcome:
 
 
 def _predict(book: Book, progress: Progress) -> Outcome:
-    options = analysis_settings.CATCH_OPTIONS
+    options = CATCH_OPTIONS.flag.setting
     return _fit(
         book, progress, "Prediction", {} if options in Inputs(book).settings else {options.name: True}
     )
 
 
 def _diagnose(book: Book, progress: Progress) -> Outcome:
-    return _fit(book, progress, "Diagnostics", {analysis_settings.DIAGNOSTICS.name: True})
+    return _fit(book, progress, "Diagnostics", {EVERY_DIAGNOSTIC.name: True})
 
 
 def _check(book: Book, progress: Progress) -> Outcome:

@@ -25,6 +25,9 @@ ASSESSMENT_YEAR_CATCH = kinds.number(
 PATTERN_YEAR = kinds.whole(
     "F pattern year", None, "The year whose F at age the prediction scales. Default: the last."
 )
+UNEXPLOITED = kinds.choice(
+    "Unexploited recruitment", ("mean", "median"), "mean", "Which average recruitment gives unexploited SSB."
+)
 
 
 @dataclass(frozen=True)

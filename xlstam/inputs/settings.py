@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, Generic, TypeVar
@@ -199,6 +200,15 @@ class Settings:
             raise InputError(f"found {found} for '{setting.name}'. {error}", given.where) from error
         self.record[setting.name] = given.value if isinstance(value, tuple) else written(value), given.origin
         return value
+
+    @contextmanager
+    def defaults_unrecorded(self) -> Iterator[None]:
+        """For settings that play no part in this run: they are checked, but only given ones are recorded."""
+        before = set(self.record)
+        yield
+        self.record = {
+            name: entry for name, entry in self.record.items() if name in before or entry[1] != "default"
+        }
 
     def origin(self, setting: Setting[Any]) -> str:
         """'command', 'workbook' or 'default'."""

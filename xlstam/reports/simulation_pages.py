@@ -91,3 +91,9 @@ def _fan(table: Table) -> list[Line]:
     if "Blim" in table.frame:
         lines.append(Line(table, "Year", "Blim", look="dashed", colour=PALETTE[6]))
     return lines
+
+
+def performance_in_brief(page: Page, species: int) -> list[Table]:
+    """For the terminal: the main columns of each species' table of rules."""
+    main = ["Mean yield", "Yearly change in yield", "Median final SSB", "Highest yearly risk"]
+    return [Table(f"{page.name}. {table.title}", table.frame.filter(main)) for table in page.tables[:species]]

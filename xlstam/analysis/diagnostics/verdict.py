@@ -10,6 +10,14 @@ class Verdict(NamedTuple):
     outcome: Literal["Pass", "Caution", "Fail", "Not applicable", "Not run"]
     finding: str
 
+    @property
+    def skipped(self) -> bool:
+        return self.outcome in ("Not applicable", "Not run")
+
+
+def not_done(diagnostic: str, fit: Fit, reason: Exception) -> Verdict:
+    return Verdict(diagnostic, "Not applicable" if fit.converged else "Not run", str(reason))
+
 
 def named(diagnostic: str, species: str, fit: Fit) -> str:
     return f"{diagnostic}: {species}" if len(fit.stocks) > 1 else diagnostic

@@ -6,13 +6,15 @@ from difflib import get_close_matches
 import pandas as pd
 
 from xlstam import limits
+from xlstam.commands.analyses.catch_options import CATCH_OPTIONS
+from xlstam.commands.analyses.retrospective import PEELS
 from xlstam.commands.assessment import Assessment
 from xlstam.errors import InputError, NotApplicable
 from xlstam.excel.worksheet.arguments import Grid, single
 from xlstam.excel.worksheet.cached_fit import fitted
 from xlstam.excel.worksheet.function import function
 from xlstam.families import registry
-from xlstam.inputs import analysis_settings, run_settings
+from xlstam.inputs import run_settings
 from xlstam.inputs import settings as kinds
 from xlstam.workbook.book import label
 from xlstam.workbook.numbers import parse_number
@@ -78,17 +80,17 @@ def predict(*inputs: Grid) -> pd.DataFrame:
 @function(slow=True, inputs=_INPUTS)
 def catch_options(*inputs: Grid) -> pd.DataFrame:
     """Fits the model, estimates its reference points, and returns the table of catch options."""
-    assessment = fitted(inputs, {analysis_settings.CATCH_OPTIONS: True})
+    assessment = fitted(inputs, {CATCH_OPTIONS.flag.setting: True})
     table = _table(assessment, "Catch options", needed="catch_options")
     # The sheet holds ICES-rounded figures as text, for their trailing zeros; a formula needs numbers.
     return table.map(lambda cell: cell if (number := parse_number(str(cell), ".")) is None else number)
 
 
-@function(slow=True, peels=analysis_settings.RETRO.help + " Default: 5.", inputs=_INPUTS)
+@function(slow=True, peels=PEELS.help + " Default: 5.", inputs=_INPUTS)
 def retro(peels: Grid, *inputs: Grid) -> pd.DataFrame:
     """Refits the model without its last years, and returns Mohn's rho for SSB, Fbar and recruitment."""
     count = single(kinds.whole("peels", 5, "", 1, limits.YEARS), peels)
-    return _table(fitted(inputs, {analysis_settings.RETRO: count}), "Retrospective", needed="retrospective")
+    return _table(fitted(inputs, {PEELS: count}), "Retrospective", needed="retrospective")
 
 
 def _table_name(table: Grid, default: str) -> str:

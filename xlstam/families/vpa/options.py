@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from xlstam.inputs import settings as kinds
-from xlstam.inputs.analysis_settings import UNEXPLOITED
+from xlstam.inputs.run_settings import UNEXPLOITED
 from xlstam.inputs.settings import Setting, Settings
 from xlstam.inputs.standard import read_restrictions
 from xlstam.models.vpa import data

@@ -1,6 +1,6 @@
 """Data-entry workbooks: a small example that fits as it is, or its tables emptied and resized."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from xlstam.families.registry import MODEL
 from xlstam.families.stam.options import OPTIONS
-from xlstam.inputs import analysis_settings, run_settings, standard
+from xlstam.inputs import run_settings, standard
 from xlstam.inputs.labels import age_label
 from xlstam.inputs.settings import Setting
 from xlstam.models.stam.simulate import POWER_MODEL_LAST_AGE, simulate_stock
@@ -18,14 +18,6 @@ from xlstam.teaching.templates.start_here import start_here
 from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.new_sheet import NewSheet
 
-_RUN: tuple[Setting[Any], ...] = (
-    run_settings.REPLICATES,
-    run_settings.SEED,
-    run_settings.ASSESSMENT_YEAR_F,
-    analysis_settings.DIAGNOSTICS,
-    analysis_settings.REFERENCE_POINTS,
-    analysis_settings.CATCH_OPTIONS,
-)
 _EMPTY_NOTE = "Fill in the yellow cells. Numbers in thousands and weights in kg give biomass in tonnes."
 
 
@@ -37,7 +29,10 @@ class Size:
     years: range | None
 
 
-def template_sheets(method: str, seed: int, size: Size | None) -> list[NewSheet]:
+def template_sheets(
+    method: str, seed: int, size: Size | None, analyses: Sequence[Setting[Any]]
+) -> list[NewSheet]:
+    """`analyses` are the settings that the template offers for switching those on."""
     if method == "CEATTLE":
         from xlstam.families.ceattle.example import example_sheets as two_species
 
@@ -50,7 +45,10 @@ def template_sheets(method: str, seed: int, size: Size | None) -> list[NewSheet]
         # The label of the oldest age then decides, so the example's choice does not outlive its data.
         _clear_settings(sheets[0], lambda name: name == standard.PLUS_GROUP.name)
         sheets = _emptied(sheets, size) if size else sheets
-    _add_settings(sheets[0], _RUN[:2] if method == "Single cohort" else _RUN)
+    offered: tuple[Setting[Any], ...] = (run_settings.REPLICATES, run_settings.SEED)
+    if method != "Single cohort":
+        offered += (run_settings.ASSESSMENT_YEAR_F, *analyses)
+    _add_settings(sheets[0], offered)
     return [start_here(method, [sheet.name for sheet in sheets], None if size else seed), *sheets]
 
 
