@@ -16,6 +16,7 @@ from xlstam.workbook.numbers import AmbiguousNumber, ambiguity, parse_number, ti
 
 T = TypeVar("T")
 
+_UNCHANGED = ...
 _RESTRICTIONS = (
     "start",
     "fix",
@@ -33,6 +34,7 @@ class Setting(Generic[T]):
     default: T
     help: str
     choices: tuple[str, ...] = ()
+    formerly: Any = _UNCHANGED  # what format 1 did by default, where today's default differs
 
     def of(self, owner: str) -> "Setting[T]":
         """This setting for one survey or fleet: 'timing' becomes 'Survey spring timing'."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -103,6 +103,13 @@ def _setting(restriction: Restriction) -> str:
     return f"{restriction.kind.capitalize()} {restriction.parameter}"
 
 
+class Doubt(NamedTuple):
+    """A reason not to believe a fit that has converged."""
+
+    kind: str  # a few fixed words, for programs: 'unseen spawners'
+    message: str  # what was seen, and which setting to try
+
+
 class Model(ABC):
     """Data and equations. It must pickle, so compiled functions live in module-level caches."""
 
@@ -161,6 +168,10 @@ class Model(ABC):
     @property
     def naturally_narrow(self) -> tuple[str, ...]:
         """The parameters whose small spread in a bootstrap is no sign of refits that stopped early."""
+        return ()
+
+    def doubts(self, fit: "Fit") -> tuple[Doubt, ...]:
+        """Those that only this model can raise. `analysis/doubts.py` adds those that any model can."""
         return ()
 
     def covariance_scale(self, minimum: Minimum) -> float:
