@@ -11,7 +11,8 @@ import pandas as pd
 from xlstam import limits
 from xlstam.commands.convert_one import CONVERTED, MODEL_COLUMNS, Job, Outcome, convert_one, failure
 from xlstam.commands.convert_plan import INDEX_TITLE, Names, Source, find_sources, with_suffix
-from xlstam.commands.opening import first_bytes, is_xls, open_book
+from xlstam.commands.opening import first_bytes, open_book
+from xlstam.commands.opening_old import is_xls
 from xlstam.commands.results import plain
 from xlstam.engine.parallel import Progress, Workers
 from xlstam.errors import InputError, OutputError, XlstamError, listed

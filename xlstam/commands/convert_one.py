@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from xlstam.commands.check import check_book
-from xlstam.commands.opening import is_xls, open_book
+from xlstam.commands.opening import open_book
+from xlstam.commands.opening_old import is_xls
 from xlstam.errors import InputError, XlstamError, listed
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.standard import has_catch_sheet
