@@ -142,7 +142,8 @@ def _report(job: Job, analysed: _Analysed) -> Assessment:
 
 
 def _write(job: Job, assessment: Assessment) -> list[NewSheet]:
-    return [*lay_out(assessment.pages), *job.family.live_sheets(assessment.fit, job.prediction)]
+    own = [sheet for finding in assessment.findings.values() for sheet in finding.sheets]
+    return [*lay_out(assessment.pages), *own, *job.family.live_sheets(assessment.fit, job.prediction)]
 
 
 def _headlines(

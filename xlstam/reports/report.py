@@ -11,7 +11,7 @@ import pandas as pd
 
 from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.cells import Range
-from xlstam.workbook.new_sheet import Chart, Look, NewSheet, Series
+from xlstam.workbook.new_sheet import Chart, Link, Look, NewSheet, Series
 
 _CHART_SIZE = (520, 320)
 _CHART_ROWS = 17
@@ -29,6 +29,7 @@ class Table:
     formats: str | Mapping[Hashable, str] = field(default_factory=dict)
     diverging: bool = False  # colour the values by sign and size, as residuals
     digits: int = 4  # significant figures in the terminal
+    for_charts: bool = False  # it only feeds a chart, and so stands after the results
 
     @property
     def flat(self) -> pd.DataFrame:
@@ -47,6 +48,7 @@ class Line:
     colour: str = ""
     in_legend: bool = True
     rows: range | None = None  # positions; by default all
+    of: str = ""  # a species or fleet, which keeps one colour in every chart
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,11 @@ def number_format(values: object) -> str:
         return "0.00E+00"
     decimals = min(max(2 - math.floor(math.log10(typical)), 0), 3 if typical >= 0.01 else 6)
     return "#,##0" + ("." + "0" * decimals if decimals else "")
+
+
+def risk_format(replicates: int) -> str:
+    """A share of this many draws, shown no more finely than one draw."""
+    return "0.0%" if replicates >= 1000 else "0%"
 
 
 def lay_out(pages: Sequence[Page]) -> list[NewSheet]:
@@ -241,6 +248,9 @@ def _write_table(sheet: NewSheet, table: Table, top: int, formats: list[str]) ->
         lines = max(lines, len(textwrap.wrap(str(name), int(sheet.widths[column]) - 2)))
         style = styles.Style(code, bold=column == 1 and any(table.frame.index.names), align=align, wrap=long)
         for row, value in enumerate(values.tolist(), top + 1):
+            if isinstance(value, Link):
+                sheet.link(row, column, value)
+                continue
             sheet.put(row, column, None if value is pd.NA else value, style)
             if long and isinstance(value, str) and len(value) > 70:
                 sheet.heights[row] = max(sheet.heights.get(row, 0), 15.0 * math.ceil(len(value) / 68))

@@ -15,7 +15,7 @@ from xlstam.version import FORMAT_VERSION
 from xlstam.workbook.book import FORMAT_MARK, SHEET_MARK, Book, CellError, Sheet
 from xlstam.workbook.cells import quoted
 from xlstam.workbook.graft_styles import merge_styles
-from xlstam.workbook.new_sheet import PLAIN, Chart, NewSheet
+from xlstam.workbook.new_sheet import PLAIN, Chart, Link, NewSheet
 from xlstam.workbook.package import (
     MAIN,
     RELATION,
@@ -114,15 +114,23 @@ def free_name(wanted: str, taken: set[str]) -> str:
 
 
 def _renamed(sheets: Sequence[NewSheet], taken: set[str]) -> list[NewSheet]:
-    """Charts follow a renamed sheet. Formulas do not, so they stay within their own sheet."""
+    """Charts and links follow a renamed sheet. Formulas do not, so they stay within their own sheet."""
     names = [free_name(sheet.name, taken) for sheet in sheets]
     moved = {sheet.name: name for sheet, name in zip(sheets, names, strict=True)} | {"": ""}
 
     def following(chart: Chart) -> Chart:
         return replace(chart, series=tuple(replace(one, sheet=moved[one.sheet]) for one in chart.series))
 
+    def leading(link: Link) -> Link:
+        return Link(link, moved[link.sheet], link.cells, new=True) if link.new else link
+
     return [
-        replace(sheet, name=name, charts=[following(chart) for chart in sheet.charts])
+        replace(
+            sheet,
+            name=name,
+            charts=[following(chart) for chart in sheet.charts],
+            links={cell: leading(link) for cell, link in sheet.links.items()},
+        )
         for sheet, name in zip(sheets, names, strict=True)
     ]
 

@@ -19,6 +19,7 @@ class Style(NamedTuple):
     align: str = ""
     wrap: bool = False
     rule_below: bool = False
+    underline: bool = False
 
     def showing(self, number: str) -> "Style":
         return self._replace(number=number)
@@ -32,6 +33,7 @@ LEFT_HEADER = HEADER._replace(align="left")
 LABEL = Style(bold=True, align="left")
 NOTE = Style(italic=True, colour=GREY)
 ALERT = Style(bold=True, colour="#C00000")
+LINK = Style(colour="#0563C1", align="left", underline=True)
 INPUT = Style(colour="#0000C0", fill="#FFF9E5")
 CHANGING = Style(colour="#0000C0", fill="#E2F0D9")
 
@@ -40,6 +42,19 @@ class Entry(NamedTuple):
     value: object  # text is always written as text; for a formula, its stored value
     style: Style = PLAIN
     formula: str = ""  # without '='
+
+
+class Link(str):
+    """Text that leads to a range when it is clicked. A table may hold it like any other text."""
+
+    sheet: str
+    cells: str
+    new: bool  # whether the sheet is one of those being written, and not the user's
+
+    def __new__(cls, text: str, sheet: str = "", cells: str = "A1", *, new: bool = False) -> "Link":
+        link = super().__new__(cls, text)
+        link.sheet, link.cells, link.new = sheet, cells, new
+        return link
 
 
 CLEAR = "none"  # the colour of an area that only lifts those stacked on it
@@ -96,16 +111,23 @@ class NewSheet:
     charts: list[Chart] = field(default_factory=list)
     diverging: list[tuple[Range, float]] = field(default_factory=list)  # colour scales from -limit to limit
     choices: dict[Cell, tuple[str, ...]] = field(default_factory=dict)  # drop-downs
+    links: dict[Cell, Link] = field(default_factory=dict)
     buttons: list[Button] = field(default_factory=list)
     hidden_names: dict[str, str] = field(default_factory=dict)  # "{sheet}" stands for the quoted name
     hidden_columns: set[int] = field(default_factory=set)
     gridlines: bool = True
     figures_as_text: bool = False  # on purpose, so Excel is not to flag them
     one_page: bool = False  # when printed; otherwise one page wide
+    print_scale: int = 0  # in percent, in place of either. Only then does Excel keep to `page_breaks`
+    page_breaks: list[int] = field(default_factory=list)  # the rows that start a page
     tab_colour: str = ""
 
     def put(self, row: int, column: int, value: object, style: Style = PLAIN) -> None:
         self.cells[row, column] = Entry(value, style)
+
+    def link(self, row: int, column: int, link: Link) -> None:
+        self.put(row, column, str(link), LINK)
+        self.links[row, column] = link
 
     def formula(self, row: int, column: int, formula: str, value: object, style: Style = PLAIN) -> None:
         """Write a formula with the value that Python computed for it."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import xlsxwriter
 
+from xlstam.workbook.cells import quoted
 from xlstam.workbook.new_sheet import NewSheet, Style
 from xlstam.workbook.package import Package
 from xlstam.workbook.write_cells import with_cells
@@ -58,6 +59,7 @@ def _properties(style: Style) -> dict[str, object]:
         "num_format": style.number,
         "bold": style.bold,
         "italic": style.italic,
+        "underline": int(style.underline),
         "font_size": style.size,
         "font_color": style.colour,
         "font_scheme": "none",  # the user's theme would otherwise change the font, and the widths with it
@@ -87,7 +89,14 @@ def _lay_out(target: Any, sheet: NewSheet) -> None:
         target.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
     target.set_landscape()
     target.set_paper(9)
-    target.fit_to_pages(1, int(sheet.one_page))
+    if sheet.print_scale:
+        target.set_print_scale(sheet.print_scale)
+        target.set_margins(0.4, 0.4, 0.4, 0.4)
+        target.set_h_pagebreaks([row - 1 for row in sheet.page_breaks])
+    else:
+        target.fit_to_pages(1, int(sheet.one_page))
+    for (row, column), link in sheet.links.items():
+        target.write_url(row - 1, column - 1, f"internal:{quoted(link.sheet)}!{link.cells}", None, str(link))
     for area, limit in sheet.diverging:
         scale: dict[str, object] = {"type": "3_color_scale"}
         for end, value, colour in (
