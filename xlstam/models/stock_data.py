@@ -13,23 +13,26 @@ from xlstam.models.stock import Integers
 
 ByAgeAndYear: TypeAlias = float | pd.Series | pd.DataFrame  # one value, a series by age, or a table
 
-MEASURES = ("total biomass", "spawning biomass", "exploitable biomass")
+MEASURES = ("total biomass", "spawning biomass", "exploitable biomass", "total numbers")
+Measures: TypeAlias = Literal["total biomass", "spawning biomass", "exploitable biomass", "total numbers"]
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Indices by year and age, or a biomass index as a series by year."""
+    """Indices by year and age, or an index of biomass or total numbers as a series by year."""
 
     index: pd.DataFrame | pd.Series
     name: str = "Survey"
     timing: tuple[float, float] = (0.0, 0.0)  # start and end, as fractions of the year
     cv: float | pd.Series | None = None  # by age; estimated when None
     plus_group: bool = False  # its oldest age counts all older fish too
-    measures: Literal["total biomass", "spawning biomass", "exploitable biomass"] = "total biomass"
-    ages: tuple[int, int] | None = None  # those in a biomass index; by default all
+    measures: Measures = "total biomass"
+    ages: tuple[int, int] | None = None  # those in a series; by default all
+    observation_cv: pd.DataFrame | pd.Series | None = None  # shaped like the index; NaN falls back on `cv`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "index", checked(self.index, self.name))
+        object.__setattr__(self, "observation_cv", _cv_like(self.observation_cv, self.index, self.name))
         if not 0 <= self.timing[0] <= self.timing[1] <= 1:
             raise DataError(
                 f"found {self.timing[0]:g} to {self.timing[1]:g}. Give fractions of the year, from 0 to 1.",
@@ -58,6 +61,9 @@ class StockData:
     f_before_spawning: ByAgeAndYear = 0.0
     m_before_spawning: ByAgeAndYear = 0.0
     name: str = ""
+    landed_fraction: ByAgeAndYear | None = None  # of the catch in numbers; the rest is discarded
+    landing_weights: ByAgeAndYear | None = None
+    catch_observation_cv: pd.DataFrame | None = None  # shaped like the catch; NaN falls back on `catch_cv`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "surveys", tuple(self.surveys))
@@ -70,6 +76,9 @@ class StockData:
         ages = self.catch.columns
         if gaps := sorted(set(range(ages[0], ages[-1])) - set(ages)):
             raise DataError(f"age {gaps[0]} has no column. Add one, blank if need be.", "Catch")
+        object.__setattr__(
+            self, "catch_observation_cv", _cv_like(self.catch_observation_cv, self.catch, "Catch")
+        )
         names = ["catch", *(survey.name.casefold() for survey in self.surveys)]
         if len(set(names)) < len(names):
             raise DataError("two data sources have the same name. Give each its own.", "Survey")
@@ -86,30 +95,40 @@ class StockData:
         return np.arange(known[0], last + 1)
 
     def with_plus_group(self, age: int) -> "StockData":
-        """Add up the catches from `age` on. The group's weights, maturity and M are catch-weighted means."""
+        """Add up the catches from `age` on. The group's weights, maturity and M are catch-weighted means.
+
+        A year with no catch in the group, such as the assessment year, takes the nearest year's mix of ages.
+        """
         ages = self.catch.columns
         if not ages[0] < age <= ages[-1]:
             raise DataError(
                 f"found a plus group at age {age}, but the catch ages run from {ages[0]} to {ages[-1]}.",
                 "Plus group age",
             )
+        if age == ages[-1]:
+            return replace(self, plus_group=True)
         older = self.catch.loc[:, age:]
-
-        def merged(table: Any) -> Any:
-            if table is None or isinstance(table, float) or age == ages[-1]:
-                return table
-            if isinstance(table, pd.Series):
-                table = pd.DataFrame([table] * len(older), older.index)
-            values = table.reindex(columns=older.columns)
-            weights = older.reindex(values.index).where(values.notna())
-            mean = (values * weights).sum(axis=1) / weights.sum(axis=1)
-            return pd.concat([table.loc[:, : age - 1], mean.fillna(values[age]).rename(age)], axis=1)
-
-        catch = pd.concat([self.catch.loc[:, : age - 1], older.sum(axis=1, min_count=1).rename(age)], axis=1)
-        tables = {
-            field: merged(getattr(self, field)) for field in TABLES if field not in ("catch", "landings")
+        tables: dict[str, Any] = {
+            field: _merged(getattr(self, field), older)
+            for field in TABLES
+            if field not in ("catch", "landings")
         }
-        return replace(self, catch=catch, plus_group=True, **tables)
+        if self.landed_fraction is not None:
+            # Weighted by the fish landed, so that the landings weigh what they did before.
+            weights = self.catch_weights if self.landing_weights is None else self.landing_weights
+            landed = older * spread(self.landed_fraction, older.index, older.columns)
+            tables["landing_weights"] = _merged(weights, landed)
+        if (cv := self.catch_observation_cv) is not None:
+            of_sum = summed_cv(older.to_numpy(), cv.loc[:, age:].to_numpy())
+            tables["catch_observation_cv"] = _ending_in(cv, pd.Series(of_sum, cv.index), age)
+        surveys = tuple(
+            replace(survey, ages=(survey.ages[0], age))
+            if survey.ages and survey.ages[0] <= age and survey.ages[1] == ages[-1]
+            else survey
+            for survey in self.surveys
+        )
+        catch = _ending_in(self.catch, older.sum(axis=1, min_count=1), age)
+        return replace(self, catch=catch, surveys=surveys, plus_group=True, **tables)
 
     def until(self, last_year: int) -> "StockData":
         """The observations at hand when `last_year` was the last catch year."""
@@ -133,7 +152,57 @@ TABLES = {
     "landings": ("Landings", np.inf),
     "f_before_spawning": ("F before spawning", 1.0),
     "m_before_spawning": ("M before spawning", 1.0),
+    "landed_fraction": ("Landed fraction", 1.0),
+    "landing_weights": ("Landing weights", np.inf),
 }
+
+
+def summed_cv(values: Array, cv: Array) -> Array:
+    """The CV of each row's sum, if its errors are independent. NaN if a positive value has no CV."""
+    variance = np.where(values > 0, (values * cv) ** 2, 0.0).sum(axis=1)
+    total = np.nansum(values, axis=1)
+    return np.sqrt(variance) / np.where(total > 0, total, np.nan)
+
+
+def spread(table: ByAgeAndYear | None, years: Integers | pd.Index, ages: Integers | pd.Index) -> Array:
+    """One value, a row of ages or a table, at these years and ages; NaN where it has none."""
+    if isinstance(table, pd.DataFrame):
+        return aligned(table, np.asarray(years), np.asarray(ages))
+    values = table.reindex(ages).to_numpy() if isinstance(table, pd.Series) else table
+    return np.full((len(years), len(ages)), values, dtype=float)
+
+
+def _merged(table: ByAgeAndYear | None, numbers: pd.DataFrame) -> ByAgeAndYear | None:
+    """The table with the ages of `numbers` made one, as their mean weighted by those numbers."""
+    if table is None or isinstance(table, float):
+        return table
+    if isinstance(table, pd.Series):
+        table = pd.DataFrame([table] * len(numbers), numbers.index)
+    age = numbers.columns[0]
+    values = table.reindex(columns=numbers.columns)
+    caught = numbers[numbers.sum(axis=1) > 0]
+    if caught.empty:
+        return _ending_in(table, values[age], age)
+    nearest = np.abs(values.index.to_numpy()[:, None] - caught.index.to_numpy()).argmin(axis=1)
+    weights = caught.iloc[nearest].set_axis(values.index).where(values.notna())
+    mean = (values * weights).sum(axis=1) / weights.sum(axis=1)
+    # Rounding must not lift a mean of ones above 1.
+    return _ending_in(table, mean.clip(upper=values.max(axis=1)).fillna(values[age]), age)
+
+
+def _ending_in(table: pd.DataFrame, group: pd.Series, age: int) -> pd.DataFrame:
+    return pd.concat([table.loc[:, : age - 1], group.rename(age)], axis=1)
+
+
+def _cv_like(cv: Any, observed: pd.DataFrame | pd.Series, name: str) -> Any:
+    """The CV of each observation, with the observations' own years and ages."""
+    if cv is None:
+        return None
+    if getattr(cv, "ndim", 0) != observed.ndim:
+        form = "year and age" if observed.ndim == 2 else "year"
+        raise DataError(f"give these CVs by {form}, like {name} itself.", f"{name} CV")
+    table: Any = checked(cv, f"{name} CV")
+    return table.reindex_like(observed)
 
 
 def checked(
