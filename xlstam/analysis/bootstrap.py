@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError, NotApplicable, listed
 from xlstam.models.interface import OWN_LIKELIHOOD, Fit, Model, Observations, Source
+from xlstam.models.stock import StockAtAge
 
 PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)
 SERIES = ("recruitment", "ssb", "fbar", "yield")
@@ -167,7 +168,7 @@ def bootstrap(
     if not fit.model.sources and not (options.mortality_cv and fit.stocks):
         advice = " Set 'Natural mortality CV' to see the effect of an uncertain M." if fit.stocks else ""
         raise NotApplicable(f"The bootstrap was not run: this {fit.model.name} fits no observations.{advice}")
-    resampler(fit, options)  # so that a bad choice is refused before any worker starts
+    _replicator(fit, options)  # so that a bad choice is refused before any worker starts
     task = partial(_run, fit, seed, options, prediction.pattern_year)
     parts = (workers or Workers()).map(task, batches(replicates, _BATCH), "Bootstrap")
 
@@ -183,38 +184,73 @@ def bootstrap(
         # In pieces, since a prediction works on arrays of multipliers × replicates × ages.
         pieces = [predict_options(outlook.take(some), prediction) for some in batches(converged.sum(), 500)]
         predicted = {name: np.concatenate([piece[name].T for piece in pieces]) for name in pieces[0]}
-        series = {name: joined(name, i) for name in SERIES}
+        series = {name: joined(name, i) for name in _series_of(stock)}
         stocks.append(StockReplicates(series, outlook, predicted, joined("final F", i), joined("scale", i)))
     objectives, multipliers = joined("objective"), joined("M multiplier")
     return Bootstrap(fit, seed, converged, objectives, joined("x"), tuple(stocks), multipliers)
+
+
+def _series_of(stock: StockAtAge) -> tuple[str, ...]:
+    return SERIES if stock.biology.landed_fraction is None else (*SERIES, "landings", "discards")
 
 
 def _run(
     fit: Fit, seed: int, options: BootstrapOptions, pattern_year: int | None, batch: range
 ) -> dict[tuple[object, ...], Array]:
     """Only plain arrays come back, each with a first axis over the replicates."""
-    draw, kept = resampler(fit, options), defaultdict[tuple[object, ...], list[Any]](list)
+    replicate, kept = _replicator(fit, options), defaultdict[tuple[object, ...], list[Any]](list)
     for number in batch:
-        model, multiplier = fit.model, 1.0
-        if options.mortality_cv:
-            # Streams of their own, so that these options leave the drawn observations as they were.
-            multiplier = np.exp(options.mortality_cv * np.random.default_rng([seed, number, 1]).normal())
-            model = model.with_mortality(multiplier)
-        minimum = _refit(model, fit, draw(np.random.default_rng([seed, number])), options, [seed, number, 2])
-        found: dict[tuple[object, ...], Any] = {
-            ("converged",): minimum.converged,
-            ("objective",): minimum.value,
-        }
-        if minimum.converged:
-            found |= {("x",): minimum.x, ("M multiplier",): multiplier}
-            for i, stock in enumerate(model.stocks(minimum.x)):
+        one = replicate([seed, number])
+        found: dict[tuple[object, ...], Any] = {("converged",): one.converged, ("objective",): one.objective}
+        if one.converged:
+            found |= {("x",): one.x, ("M multiplier",): one.mortality_multiplier}
+            for i, stock in enumerate(one.stocks):
                 series, outlook = stock.series(), Outlook.of(stock, pattern_year)
-                found |= {(name, i): series[name] for name in SERIES} | {("final F", i): stock.fishing[-1]}
+                found |= {(name, i): series[name] for name in _series_of(stock)}
+                found["final F", i] = stock.fishing[-1]
                 found |= {(name, i): getattr(outlook, name) for name in _OUTLOOK}
                 found["scale", i] = stock.future_f_scale
         for key, value in found.items():
             kept[key].append(value)
     return {key: np.array(values) for key, values in kept.items()}
+
+
+class _Replicate(NamedTuple):
+    converged: bool
+    objective: float
+    x: Array
+    stocks: tuple[StockAtAge, ...]
+    mortality_multiplier: float = 1.0
+
+
+def _replicator(fit: Fit, options: BootstrapOptions) -> Callable[[list[int]], _Replicate]:
+    """A function from a replicate's own seed to its results."""
+    if fit.model.draws_replicates:
+        if options.mortality_cv:
+            raise DataError(
+                f"{fit.model.name} draws its replicates without refitting, so M cannot vary among them. "
+                "Fit with other values of M instead.",
+                "Natural mortality CV",
+            )
+        return partial(_drawn, fit)
+    return partial(_refitted, fit, options, resampler(fit, options))
+
+
+def _drawn(fit: Fit, seed: list[int]) -> _Replicate:
+    return _Replicate(True, np.nan, *fit.model.drawn_replicate(fit, np.random.default_rng(seed)))
+
+
+def _refitted(
+    fit: Fit, options: BootstrapOptions, draw: Callable[[np.random.Generator], Observations], seed: list[int]
+) -> _Replicate:
+    model, multiplier = fit.model, 1.0
+    if options.mortality_cv:
+        # Streams of their own, so that these options leave the drawn observations as they were.
+        multiplier = np.exp(options.mortality_cv * np.random.default_rng([*seed, 1]).normal())
+        model = model.with_mortality(multiplier)
+    minimum = _refit(model, fit, draw(np.random.default_rng(seed)), options, [*seed, 2])
+    stocks = model.stocks(minimum.x) if minimum.converged else ()
+    return _Replicate(minimum.converged, minimum.value, minimum.x, stocks, multiplier)
 
 
 def _refit(

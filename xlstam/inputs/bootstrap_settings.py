@@ -25,6 +25,8 @@ ERRORS_HELP = "How the bootstrap draws this source's errors."
 
 
 def read_bootstrap_options(settings: Settings, model: Model) -> BootstrapOptions:
+    if model.draws_replicates:
+        return BootstrapOptions(mortality_cv=settings[MORTALITY_CV])
     errors, everywhere = {}, settings[ERRORS]
     for source in model.sources:
         if len(choices := error_choices(source)) > 1:

@@ -27,16 +27,26 @@ def stock_biology(data: StockData, ages: Integers) -> Biology:
     stock_weights = None
     if data.stock_weights is not None:
         stock_weights = table("stock_weights", everywhere if maturity is None else maturity > 0)
+    caught = aligned(data.catch, years, ages) > 0
+    landed_fraction = landing_weights = None
+    if data.landed_fraction is not None:
+        landed_fraction = table("landed_fraction", caught)
+        if data.landing_weights is not None:
+            if data.catch_weights is None:
+                raise DataError("discards need a Catch weights table too. Add one.", "Landing weights")
+            landing_weights = table("landing_weights", caught & (landed_fraction > 0))
     return Biology(
         ages,
         table("natural_mortality", younger=np.nan),
-        None if data.catch_weights is None else table("catch_weights", aligned(data.catch, years, ages) > 0),
+        None if data.catch_weights is None else table("catch_weights", caught),
         stock_weights,
         None if maturity is None or stock_weights is None else maturity * stock_weights,
         table("f_before_spawning"),
         table("m_before_spawning"),
         data.plus_group,
         _fbar_ages(data, ages),
+        landed_fraction,
+        landing_weights,
     )
 
 

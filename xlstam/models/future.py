@@ -40,6 +40,7 @@ def extended_data(
         )
         for field in _BY_YEAR
         if isinstance(getattr(data, field), pd.DataFrame)
+        and (field == "maturity" or getattr(biology, field) is not None)
     }
     if data.landings is not None and biology.catch_weights is not None:
         weights = biology.catch_weights[rows[: len(catch)], -catch.shape[1] :]
@@ -76,4 +77,6 @@ _BY_YEAR = (
     "maturity",
     "f_before_spawning",
     "m_before_spawning",
+    "landed_fraction",
+    "landing_weights",
 )

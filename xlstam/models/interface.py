@@ -117,6 +117,7 @@ class Model(ABC):
     title: str = ""  # the stock's name
     by_species = False  # whether results name the species, even if there is only one
     has_priors = False  # and so `drawn_priors`
+    draws_replicates = False  # whether a bootstrap calls `drawn_replicate`, and refits nothing
     sources: tuple[Source, ...]
     parameters: Parameters
     notes: tuple[str, ...] = ()  # what was left out or assumed
@@ -164,6 +165,12 @@ class Model(ABC):
     def drawn_priors(self, fit: "Fit", random: np.random.Generator) -> dict[str, Array]:
         """Further entries for `objective`'s observations, where priors act as data do."""
         return {}
+
+    def drawn_replicate(
+        self, fit: "Fit", random: np.random.Generator
+    ) -> tuple[Array, tuple[StockAtAge, ...]]:
+        """Parameters and stocks from the estimates' joint distribution, if `draws_replicates`."""
+        raise NotImplementedError
 
     @property
     def naturally_narrow(self) -> tuple[str, ...]:

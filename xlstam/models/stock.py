@@ -35,6 +35,8 @@ class Biology:
     m_before_spawning: Array
     plus_group: bool
     fbar_ages: tuple[int, int]
+    landed_fraction: Array | None = None  # of the catch in numbers; the rest is discarded
+    landing_weights: Array | None = None  # by default the catch weights
 
     def row(self, index: int) -> int:
         return min(index, len(self.natural_mortality) - 1)
@@ -85,6 +87,14 @@ class Biology:
         weights = 1.0 if self.catch_weights is None else self.catch_weights[rows]
         return (numbers * caught_fraction(fishing, natural) * weights).sum(axis=-1)
 
+    def landings(self, rows: int | slice, numbers: Array, fishing: Array, natural: Array) -> Array:
+        """The part of the yield that is landed: all of it, without a landed fraction."""
+        if self.landed_fraction is None:
+            return self.catch_weight(rows, numbers, fishing, natural)
+        weights = self.catch_weights if self.landing_weights is None else self.landing_weights
+        per_fish = self.landed_fraction[rows] * (1.0 if weights is None else weights[rows])
+        return (numbers * caught_fraction(fishing, natural) * per_fish).sum(axis=-1)
+
 
 @dataclass(frozen=True)
 class StockAtAge:
@@ -97,11 +107,43 @@ class StockAtAge:
     biology: Biology
     mean_recruitment: float  # what a prediction assumes for recruits that the model has not estimated
     future_f_scale: float = 1.0  # a known change in fishing power, from the assessment year on
+    assumed_years: tuple[int, ...] = ()  # those whose recruits nothing observes, and so are an average
 
     @property
     def years(self) -> Integers:
         """The catch years and the assessment year."""
         return self.first_year + np.arange(len(self.numbers))
+
+    @property
+    def assumed(self) -> NDArray[np.bool_]:
+        """For each of `years`, whether its recruits are assumed and not estimated."""
+        marks = np.zeros(len(self.numbers), dtype=bool)
+        marks[[year - self.first_year for year in self.assumed_years]] = True
+        return marks
+
+    @property
+    def assumed_cells(self) -> NDArray[np.bool_]:
+        """Like `numbers`: the cells of the assumed year classes, at every age."""
+        ages = self.biology.ages
+        return np.isin(self.years[:, None] - (ages - ages.min()), self.assumed_years)
+
+    @property
+    def recruits(self) -> Array:
+        return self.numbers @ (self.biology.recruit_share > 0)
+
+    def with_assumed_recruits(self, recruits: Array | float) -> "StockAtAge":
+        """With these recruits, one value or one for each of `assumed_years`, at the same F."""
+        if not self.assumed_years:
+            return self
+        biology, assumed = self.biology, self.assumed
+        extra = np.zeros(len(self.numbers))
+        extra[assumed] = recruits - self.recruits[assumed]
+        first, added = int(assumed.argmax()), np.zeros(self.numbers.shape)
+        added[first] = extra[first] * biology.recruit_share
+        for row in range(first, len(self.fishing)):
+            total = self.fishing[row] + biology.natural_mortality[row]
+            added[row + 1] = biology.next_numbers(added[row], total, extra[row + 1])
+        return replace(self, numbers=self.numbers + added)
 
     def series(self) -> dict[str, Array]:
         """By year. The assessment year has no Fbar or yield, and its SSB assumes the last year's F."""
@@ -109,13 +151,17 @@ class StockAtAge:
         fishing, natural = np.concatenate([self.fishing, self.fishing[-1:]]), biology.natural_mortality[rows]
         weights = np.nan if biology.stock_weights is None else biology.stock_weights[rows]
         series = {
-            "recruitment": self.numbers @ (biology.recruit_share > 0),
+            "recruitment": self.recruits,
             "ssb": biology.ssb(rows, self.numbers, fishing, natural),
             "fbar": fishing @ biology.fbar_share,
             "biomass": (self.numbers * weights).sum(axis=1),
             "yield": biology.catch_weight(rows, self.numbers, fishing, natural),
         }
         series["fbar"][-1] = series["yield"][-1] = np.nan
+        if biology.landed_fraction is not None:
+            series["landings"] = biology.landings(rows, self.numbers, fishing, natural)
+            series["landings"][-1] = np.nan
+            series["discards"] = series["yield"] - series["landings"]
         return series
 
     def advanced(self, fishing: Array, recruits: float) -> "StockAtAge":

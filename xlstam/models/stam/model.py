@@ -209,7 +209,9 @@ class Stam(Model):
         numbers, fishing, _ = self.equations.stock(x, self._vector)
         # Unestimated recruits already equal the geometric mean, so including them does not move it.
         mean = float(np.exp(np.log(numbers[:, 0]).mean()))
-        return (StockAtAge(self.title, self.shape.first_year, numbers, fishing, self.biology, mean),)
+        first = self.shape.first_year
+        assumed = tuple(first + y for y, seen in enumerate(self.shape.seen_recruits) if not seen)
+        return (StockAtAge(self.title, first, numbers, fishing, self.biology, mean, assumed_years=assumed),)
 
     def observed_catch(self) -> dict[str, Array]:
         weighed = self.biology.catch_weights is not None

@@ -136,7 +136,8 @@ class StockVpa(Vpa):
         typical = np.median if self.options.future_recruitment == "median" else np.mean
         numbers[-1, 0] = recruits = float(typical(numbers[:-1, 0]))
         first, scale = int(self.years[0]), self.future_f_scale(x)
-        return (StockAtAge(self.title, first, numbers, fishing, self.biology, recruits, scale),)
+        assumed = (first + len(fishing),)
+        return (StockAtAge(self.title, first, numbers, fishing, self.biology, recruits, scale, assumed),)
 
     def observed_catch(self) -> dict[str, Array]:
         weights = self.biology.catch_weights
