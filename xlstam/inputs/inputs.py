@@ -24,12 +24,20 @@ class Inputs:
             )
         self._tables: dict[str, Found] = {}
         self._skipped: set[str] = set()
+        self.registered: dict[str, Found] = {}
 
     def register(self, name: str, table: Found) -> Found:
         """Remember where the table that models call `name` was found."""
-        self._tables[label(name)] = table
+        self._tables[label(name)] = self.registered[name] = table
         self.notes += table.notes
         return table
+
+    def claim(self, name: str, *other_names: str) -> Sheet | None:
+        """A model's own sheet, which is then taken for nothing else. Claim it before reading the stock."""
+        sheet = self.book.find(name, *other_names)
+        if sheet is not None:
+            self._skipped.add(sheet.name)
+        return sheet
 
     def skip(self, sheet: Sheet, why: str) -> None:
         self._skipped.add(sheet.name)

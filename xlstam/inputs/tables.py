@@ -15,7 +15,7 @@ from xlstam import limits
 from xlstam.errors import InputError
 from xlstam.inputs.labels import AGE_WORDS, YEAR_WORDS, age_label, is_summary, says, year_label
 from xlstam.workbook.book import Sheet, Value, shown
-from xlstam.workbook.cells import Cell
+from xlstam.workbook.cells import Cell, Range
 from xlstam.workbook.numbers import decimal_mark, is_missing, number_at, parse_number, tidy
 
 _MISSING_CODES = (-1, -9, -99, -999, -9999)
@@ -41,6 +41,14 @@ class Found:
         )
         place = self.rows.get(row, self.header[0]), self.columns.get(column, only)
         return (place[1], place[0]) if self.turned else place
+
+    @property
+    def area(self) -> Range:
+        """The cells of its values."""
+        rows, columns = self.rows.values(), self.columns.values()
+        if self.turned:
+            rows, columns = columns, rows
+        return Range(min(rows), min(columns), max(rows), max(columns))
 
 
 class FilledCells:
