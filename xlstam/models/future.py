@@ -54,7 +54,11 @@ def extended_data(
         ages = [group[0] for group in one.ages]
         index = pd.DataFrame(values, years, ages) if one.survey.by_age else pd.Series(values[:, 0], years)
         open_ended = one.survey.by_age and len(one.ages[-1]) > 1
-        longer.append(replace(one.survey, index=index, plus_group=open_ended))
+        cv = None
+        if one.observation_cv is not None:
+            cv = pd.DataFrame(one.observation_cv, one.source.years, ages)
+            cv = cv if one.survey.by_age else cv.iloc[:, 0]
+        longer.append(replace(one.survey, index=index, plus_group=open_ended, observation_cv=cv))
     frame = pd.DataFrame(catch, years[:-1], data.catch.columns)
     return replace(data, catch=frame, surveys=tuple(longer), **tables)
 

@@ -1,6 +1,6 @@
 """Lays a stock's surveys over a model's years and ages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
 from xlstam.models.stock import Biology, Integers
-from xlstam.models.stock_data import Survey, aligned
+from xlstam.models.stock_data import Survey, aligned, summed_cv
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,11 @@ class AlignedSurvey:
     survey: Survey
     source: Source
     ages: tuple[tuple[int, ...], ...]  # for each column of the source, the model's ages that it adds up
+    observation_cv: Array | None = None  # like the source's observations
+
+    @property
+    def given_sd(self) -> Array | None:
+        return error_sd(self.survey.cv, self.source, [group[0] for group in self.ages], self.observation_cv)
 
 
 def align_survey(
@@ -31,13 +36,15 @@ def align_survey(
         notes.append(f"{name} is left out: it has no observations in {years[0]}-{years[-1]}.")
         return None
     years = np.arange(inside[0], inside[-1] + 1)
+    cv = None if survey.observation_cv is None else aligned(survey.observation_cv, years)
     if isinstance(index, pd.Series):
         first, last = survey.ages or (ages[0], ages[-1])
         if not ages[0] <= first <= last <= ages[-1]:
             raise DataError(f"found ages {first} to {last}, outside {ages[0]} to {ages[-1]}.", f"{name} ages")
         observed = without_zeros(aligned(index, years), name, years, [None], notes)
         source = Source(name, "biomass", years, ("Index",), observed, "residuals by age")
-        return AlignedSurvey(survey, source, (tuple(range(first, last + 1)),))
+        cv = completed_cv(cv, survey.cv, source, notes)
+        return AlignedSurvey(survey, source, (tuple(range(first, last + 1)),), cv)
 
     own = index.columns.to_numpy()
     observed, oldest, open_ended = aligned(index, years), int(own[-1]), survey.plus_group
@@ -45,6 +52,8 @@ def align_survey(
         merged = own >= ages[-1]
         # A blank among the older ages leaves their sum unknown.
         total = observed[:, merged & (observed > 0).any(axis=0)].sum(axis=1)
+        if cv is not None:
+            cv = np.column_stack([cv[:, ~merged], summed_cv(observed[:, merged], cv[:, merged])])
         observed, own = np.column_stack([observed[:, ~merged], total]), np.append(own[~merged], ages[-1])
         notes.append(f"{name}: ages {ages[-1]} to {oldest} are added up, to match the plus group.")
     elif oldest > ages[-1] and open_ended:
@@ -66,13 +75,15 @@ def align_survey(
     groups = tuple(tuple(range(age, ages[-1] + 1)) if open_ended and age == oldest else (age,) for age in own)
     plus = [len(group) > 1 or (plus_group and group[0] == ages[-1]) for group in groups]
     columns = tuple(f"{age}+" if more else age for age, more in zip(own, plus, strict=True))
-    return AlignedSurvey(
-        survey, Source(name, "survey", years, columns, observed, "residuals by year"), groups
-    )
+    source = Source(name, "survey", years, columns, observed, "residuals by year")
+    cv = completed_cv(None if cv is None else cv[:, kept], survey.cv, source, notes)
+    return AlignedSurvey(survey, source, groups, cv)
 
 
 def biomass_weights(biology: Biology, measures: str, name: str) -> Array:
-    """What a fish adds to a biomass index, [year, age]."""
+    """What a fish adds to an index of biomass or total numbers, [year, age]."""
+    if measures == "total numbers":
+        return np.ones(biology.natural_mortality.shape)
     if measures == "spawning biomass":
         weights, tables = biology.spawning_weights, "Stock weights and Maturity"
     else:
@@ -94,8 +105,39 @@ def without_zeros(observed: Array, name: str, years: Integers, ages: list, notes
     return np.where(observed > 0, observed, np.nan)
 
 
-def error_sd(cv: float | pd.Series | None, source: Source, ages: list[int]) -> Array | None:
-    """The given CV for each column of a source, or None if it is to be estimated."""
+def completed_cv(
+    own: Array | None, by_age: float | pd.Series | None, source: Source, notes: list[str]
+) -> Array | None:
+    """Each observation's own CV. With no CV by age to fall back on, a blank takes the mean of its column."""
+    seen = ~np.isnan(source.observed)
+    if own is None or np.isnan(own[seen]).all():
+        return None
+    if zeros := np.argwhere(seen & (own == 0)).tolist():
+        ages = [None if source.kind == "biomass" else int(str(age).rstrip("+")) for age in source.columns]
+        cells = [(int(source.years[row]), ages[column]) for row, column in zeros]
+        raise DataError("found a CV of 0. Give one above 0, or leave it blank.", f"{source.name} CV", cells)
+    own = np.where(seen, own, np.nan)
+    if by_age is not None:
+        return own
+    blank = np.isnan(own)
+    if years := source.years[(seen & blank).any(axis=1)].tolist():
+        notes.append(f"{source.name}: a CV is lacking in {listed(years)}, so the mean of the others is used.")
+    counts = (~blank).sum(axis=0)
+    means = np.where(counts > 0, np.nansum(own, axis=0) / np.maximum(counts, 1), np.nanmean(own))
+    return np.where(blank, means, own)
+
+
+def error_sd(
+    cv: float | pd.Series | None, source: Source, ages: list[int], own: Array | None = None
+) -> Array | None:
+    """The given CV for each column of a source, or None if it is to be estimated.
+
+    With `own`, from `completed_cv`, it is [year, column], and `cv` serves only for the blanks.
+    """
+    if own is not None:
+        lacking = replace(source, observed=np.where(np.isnan(own), source.observed, np.nan))
+        by_age = error_sd(cv, lacking, ages)
+        return own if by_age is None else np.where(np.isnan(own), by_age, own)
     if cv is None:
         return None
     values = (

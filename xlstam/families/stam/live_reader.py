@@ -7,7 +7,7 @@ import pandas as pd
 from xlstam.families.stam import live_prediction
 from xlstam.families.stam.live_places import BlockPlaces
 from xlstam.families.stam.live_sheet import live_sheet
-from xlstam.families.stam.live_sources import title
+from xlstam.families.stam.live_sources import OBSERVATION_CV, title
 from xlstam.families.stam.options import read_options
 from xlstam.inputs import standard
 from xlstam.inputs.inputs import Inputs
@@ -29,11 +29,13 @@ def read_live_model(inputs: Inputs, sheet: Sheet) -> Stam:
         return None if found is None else inputs.register(name, found).frame
 
     def cv(source: str) -> pd.Series | None:
-        return (
-            None
-            if label(f"ln sigma {source}") in listed
-            else reader.required(title("CV", source)).frame.iloc[0]
-        )
+        if label(f"ln sigma {source}") in listed or title(OBSERVATION_CV, source) in reader.texts:
+            return None
+        return reader.required(title("CV", source)).frame.iloc[0]
+
+    def observation_cv(source: str) -> pd.DataFrame | None:
+        found = reader.block(title(OBSERVATION_CV, source))
+        return None if found is None else inputs.register(f"{source} CV", found).frame
 
     surveys, observed = [], title("Observed", "")
     for text in sorted(
@@ -41,9 +43,11 @@ def read_live_model(inputs: Inputs, sheet: Sheet) -> Stam:
     ):
         if (name := text.removeprefix(observed)) != "Catch":
             index, sd = inputs.register(name, reader.required(text)).frame, cv(name)
+            own = observation_cv(name)
             if "Index" in index.columns:
+                own = None if own is None else own["Index"]
                 index, sd = index["Index"], None if sd is None else float(sd.iloc[0])
-            surveys.append(standard.survey_from(settings, name, index, sd, False))
+            surveys.append(replace(standard.survey_from(settings, name, index, sd, False), observation_cv=own))
     landings, before = table("Landings"), [table("F before spawning"), table("M before spawning")]
     natural = settings[standard.NATURAL_MORTALITY]
     data = StockData(
@@ -60,6 +64,7 @@ def read_live_model(inputs: Inputs, sheet: Sheet) -> Stam:
         0.0 if before[0] is None else before[0],
         0.0 if before[1] is None else before[1],
         settings[standard.STOCK],
+        catch_observation_cv=observation_cv("Catch"),
     )
     model = Stam(data, read_options(settings))
     cell = live_prediction.assessment_year_cell(BlockPlaces(model, LiveSheet("STAM")))

@@ -24,6 +24,7 @@ _TITLES = (
     "Observed / best fit",
     "Bootstrap sample",
 )
+OBSERVATION_CV = "CV of each observation"
 
 
 def title(what: str, source: str) -> str:
@@ -69,18 +70,7 @@ def write_source(context: Context, number: int) -> SourceBlocks:
 
     fitted, sd = model.fitted(context.x)[source.name], model.error_sd(context.x)[source.name]
     live.inputs(observed, rows, columns, _as_given(context, number))
-    cv = places.strip(title("CV", source.name), observed, ["CV"], labels)
-    if shape.estimated_sd:
-        live.formulas(
-            cv,
-            [0],
-            columns,
-            lambda _, a: f"EXP({context.parameter[f'ln sigma {source.name}']})",
-            sd[0],
-            "0.000",
-        )
-    else:
-        live.inputs(cv, [0], columns, sd[0], "0.000")
+    cv = _write_cv(context, number, observed, columns, labels)
     formula = (
         _survey_formula(context, number, predicted, columns, labels)
         if number
@@ -101,7 +91,7 @@ def write_source(context: Context, number: int) -> SourceBlocks:
         "0.00",
     )
     live.sheet.diverging.append((residuals.area(rows, columns), 1.0))
-    square = if_observed(lambda y, a: f"{residuals.at(y, a)}^2/(2*{cv.at(0, a, fix_row=True)}^2)", "0")
+    square = if_observed(lambda y, a: f"{residuals.at(y, a)}^2/(2*{cv(y, a)}^2)", "0")
     live.formulas(squares, rows, columns, square, np.nan_to_num(errors**2 / (2 * sd**2)), "0.00")
 
     best = context.kept.get(source.name, fitted)
@@ -134,6 +124,25 @@ def write_source(context: Context, number: int) -> SourceBlocks:
     live.formulas(sample, rows, columns, if_observed(draw), source.observed)
     count = f'COUNTIF({observed.area(rows, columns).text()},">0")'
     return SourceBlocks(observed, predicted, squares.area(rows, columns), count)
+
+
+def _write_cv(
+    context: Context, number: int, observed: Block, columns: list[int], labels: dict[int, object]
+) -> Callable[[int, int], str]:
+    """Returns the address of an observation's CV."""
+    places, model, live = context.places, context.places.model, context.places.live
+    shape, given = model.shape.sources[number], model.given_sd[number]
+    if given is not None and given.ndim == 2:
+        block = places.block(title(OBSERVATION_CV, shape.name), 0, places.extra_band(), shape.rows, labels)
+        live.inputs(block, shape.rows, columns, given, "0.000")
+        return block.at
+    strip = places.strip(title("CV", shape.name), observed, ["CV"], labels)
+    if given is None:
+        formula = f"EXP({context.parameter[f'ln sigma {shape.name}']})"
+        live.formulas(strip, [0], columns, lambda *_: formula, model.error_sd(context.x)[shape.name][0], "0.000")
+    else:
+        live.inputs(strip, [0], columns, given, "0.000")
+    return lambda _, a: strip.at(0, a, fix_row=True)
 
 
 def _as_given(context: Context, number: int) -> np.ndarray:
@@ -179,7 +188,7 @@ def _survey_formula(
         factors = [cells(stock.numbers, y)]
         if shape.timing:
             factors.append(f"{cells(stock.survivorship, earlier)}^{timing}")
-        if shape.measures != "numbers":
+        if shape.measures.endswith("biomass"):
             factors.append(cells(stock.biology.stock_weights, y))
         if shape.measures == "spawning biomass":
             factors.append(cells(stock.biology.maturity, y))

@@ -26,6 +26,7 @@ from xlstam.workbook.book import Sheet, label
 from xlstam.workbook.cells import Cell
 
 DATA = "Data: "
+OBSERVATION_CV = "CV of each observation, "  # and the survey's name
 
 
 def data_tables(model: Vpa) -> dict[str, pd.DataFrame]:
@@ -58,7 +59,9 @@ def data_tables(model: Vpa) -> dict[str, pd.DataFrame]:
     for found in sorted(model.surveys, key=lambda found: label(found.survey.name)):
         source, cv = found.source, found.survey.cv
         tables[source.name] = by_year(source.observed, list(source.columns), source.years[0])
-        if cv is not None:
+        if found.observation_cv is not None:
+            tables[OBSERVATION_CV + source.name] = by_year(found.given_sd, list(source.columns), source.years[0])
+        elif cv is not None:
             cvs[source.name] = cv.reindex(model.ages).to_numpy() if isinstance(cv, pd.Series) else cv
     if cvs:
         tables["CV"] = pd.DataFrame(cvs, model.ages).T.rename_axis("Age")
@@ -134,7 +137,7 @@ def read_live_model(inputs: Inputs, sheet: Sheet, method: str) -> Vpa:
     reader, blocks = LiveReader(sheet), list[Sheet]()
     inputs.settings.add_sheet(sheet, reader.listing("Setting"))
     for title, (top, left) in reader.texts.items():
-        if title.startswith(DATA):
+        if title.startswith(DATA) and not title.startswith(DATA + OBSERVATION_CV):
             bottom, right = top + 1, left
             while (bottom + 1, left) in sheet.values:
                 bottom += 1
@@ -147,6 +150,18 @@ def read_live_model(inputs: Inputs, sheet: Sheet, method: str) -> Vpa:
         raise reader.changed(f"found no block titled '{DATA}Catch'")
     book, inputs.book = inputs.book, replace(inputs.book, sheets=blocks)
     try:
-        return read_model(inputs, method)
+        model = read_model(inputs, method)
     finally:
         inputs.book = book
+    return _with_observation_cvs(model, reader) if isinstance(model, TunedVpa) else model
+
+
+def _with_observation_cvs(model: TunedVpa, reader: LiveReader) -> TunedVpa:
+    stock, surveys = model.data.stock, []
+    for survey in stock.surveys:
+        if block := reader.block(DATA + OBSERVATION_CV + survey.name):
+            survey = replace(survey, observation_cv=block.frame if survey.by_age else block.frame["Index"])
+        surveys.append(survey)
+    if all(survey.observation_cv is None for survey in surveys):
+        return model
+    return model.variant(replace(model.data, stock=replace(stock, surveys=tuple(surveys))))

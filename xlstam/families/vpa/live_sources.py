@@ -3,6 +3,7 @@
 import numpy as np
 
 from xlstam.families.vpa import options
+from xlstam.families.vpa.live_data import OBSERVATION_CV
 from xlstam.families.vpa.live_stock import Page
 from xlstam.models.vpa.cell_rules import Cell
 from xlstam.models.vpa.cohort import mean_numbers
@@ -12,6 +13,11 @@ from xlstam.models.vpa.stock_model import StockVpa
 from xlstam.reports import live
 
 Formulas = dict[Cell, tuple[str, str, str]]  # observed, fitted, and what scales the residual
+_TABLES_IN_INDEX = {
+    "total numbers": [],
+    "total biomass": ["Stock weights"],
+    "spawning biomass": ["Stock weights", "Maturity"],
+}
 
 
 def write_source(page: Page, block: LinkedSource, x: np.ndarray, fitted: np.ndarray) -> str:
@@ -79,13 +85,15 @@ def _survey(page: Page, block: LinkedSource, cells: list[Cell], x: np.ndarray) -
         if view.of == "biomass":
             assert isinstance(model, StockVpa)
             (measures,) = (one.survey.measures for one in model.surveys if one.survey.name == name)
-            tables = ["Stock weights", "Maturity"] if measures == "spawning biomass" else ["Stock weights"]
+            tables = _TABLES_IN_INDEX[measures]
             factors = ",".join(
                 one.across(year, ages) for one in (present, *map(page.data.__getitem__, tables))
             )
             seen = f"SUMPRODUCT({factors})^{page.parameter[block.power]}"
         scale = ""
-        if "CV" in page.tables and name in page.tables["CV"].index:
+        if OBSERVATION_CV + name in page.data:
+            scale = "/" + page.data[OBSERVATION_CV + name].at(row, column)
+        elif "CV" in page.tables and name in page.tables["CV"].index:
             scale = "/" + page.data["CV"].at(page.tables["CV"].index.get_loc(name), ages[0], fix_row=True)
         fitted = f"EXP({_linear(page, block, (row, column))})*{seen}"
         written[row, column] = page.data[name].at(row, column), fitted, scale

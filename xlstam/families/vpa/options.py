@@ -88,7 +88,9 @@ AUTOCORRELATION = kinds.number(
 SURVEY_LINK = kinds.choice(
     "catchability", data.SURVEY_LINKS, None, "Default: one for all ages, if 'Oldest age F' is estimated."
 )
-BIOMASS_LINK = kinds.choice("link", data.BIOMASS_LINKS, data.POWER, "q·B^v, q·B, or the biomass itself.")
+BIOMASS_LINK = kinds.choice(
+    "link", data.BIOMASS_LINKS, None, "q·B^v, q·B, or B itself. Default: power; for numbers, proportional."
+)
 START = kinds.number("start", None, "The start of its timing, as a fraction of the year.", most=1)
 END = kinds.number("end", None, "The end of its timing.", most=1)
 FUTURE_SHARE = kinds.number(

@@ -19,7 +19,7 @@ from xlstam.models.stam.start import starting_values
 from xlstam.models.stam.structure import model_ages, model_shape
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData, aligned
-from xlstam.models.surveys import align_survey, biomass_weights, error_sd, without_zeros
+from xlstam.models.surveys import align_survey, biomass_weights, completed_cv, error_sd, without_zeros
 
 _TERMINAL_F = (0.5, 0.15, 1.2)  # guesses behind the starting values; the later ones only if the first fails
 _YIELD = " yield"  # among the observations; no source's name starts with a space
@@ -58,10 +58,11 @@ class Stam(Model):
         if not self.surveys:
             notes.append("There is no survey, and catches alone say little about the last years' F.")
         self.sources = (catch, *(survey.source for survey in self.surveys))
-        self.given_sd = [error_sd(data.catch_cv, catch, caught)] + [
-            error_sd(s.survey.cv, s.source, [group[0] for group in s.ages]) for s in self.surveys
-        ]
-        self.shape = model_shape(data, self.options, ages, catch, fished, self.surveys, notes)
+        own = None if data.catch_observation_cv is None else aligned(data.catch_observation_cv, years)
+        own = completed_cv(own, data.catch_cv, catch, notes)
+        # By column, or by year and column; None where it is estimated.
+        self.given_sd = [error_sd(data.catch_cv, catch, caught, own), *(s.given_sd for s in self.surveys)]
+        self.shape = model_shape(data, self.options, ages, catch, fished, self.surveys, self.given_sd, notes)
         if (size := 2 * len(years) + len(ages) * (1 + len(set(self.shape.blocks)))) > limits.PARAMETERS:
             raise DataError(
                 f"about {size} parameters, and the limit is {limits.PARAMETERS}.", "Selectivity blocks"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
 from xlstam.models.stam.equations import Shape, SourceShape
@@ -47,13 +48,14 @@ def model_shape(
     catch: Source,
     fished: Any,
     surveys: list[AlignedSurvey],
+    given_sd: list[Array | None],
     notes: list[str],
 ) -> Shape:
     years = catch.years
     groups = tuple((int(age - ages[0]),) for age in data.catch.columns)
-    sources = [SourceShape("Catch", tuple(range(len(years))), groups, estimated_sd=data.catch_cv is None)]
+    sources = [SourceShape("Catch", tuple(range(len(years))), groups, estimated_sd=given_sd[0] is None)]
     last_power = -1 if options.power_model_last_age is None else options.power_model_last_age
-    for aligned in surveys:
+    for aligned, sd in zip(surveys, given_sd[1:], strict=True):
         survey = aligned.survey
         sources.append(
             SourceShape(
@@ -63,7 +65,7 @@ def model_shape(
                 tuple(survey.by_age and group[0] <= last_power for group in aligned.ages),
                 "numbers" if survey.by_age else survey.measures,
                 sum(survey.timing) / 2,
-                survey.cv is None,
+                sd is None,
             )
         )
 

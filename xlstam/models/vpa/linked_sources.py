@@ -8,7 +8,7 @@ from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
 from xlstam.models.stock_data import Survey, aligned
-from xlstam.models.surveys import AlignedSurvey, align_survey, biomass_weights, error_sd
+from xlstam.models.surveys import AlignedSurvey, align_survey, biomass_weights
 from xlstam.models.vpa.data import ONE_Q, Effort
 from xlstam.models.vpa.equations import ObservedQuantity
 from xlstam.models.vpa.links import LinkedSource
@@ -37,7 +37,7 @@ def used_survey(model: StockVpa, survey: Survey, notes: list[str]) -> AlignedSur
 
 
 def _weights(found: AlignedSurvey) -> Array | float:
-    sd = error_sd(found.survey.cv, found.source, [group[0] for group in found.ages])
+    sd = found.given_sd
     return 1.0 if sd is None else sd**-2.0
 
 

@@ -34,7 +34,7 @@ class TunedVpa(StockVpa):
             observed = {(y, a) for y, a in self._observed_ends(others, 1) if a < self.grid.oldest}
         self.blocks = (*(survey_block(self, found) for found in self.surveys), *others)
         self._plan(observed, notes)
-        with_cv = [found.survey.cv is not None for found in self.surveys] + [False] * len(others)
+        with_cv = [found.given_sd is not None for found in self.surveys] + [False] * len(others)
         if any(with_cv) and not all(with_cv):
             notes.append("Sources with a CV are weighted by 1/CV², and the others by 1. Check the balance.")
 
@@ -84,7 +84,7 @@ class TunedVpa(StockVpa):
         links = {
             one.survey.name: (choices.ONE_Q if free else choices.Q_BY_AGE)
             if one.survey.by_age
-            else choices.POWER
+            else (choices.PROPORTIONAL if one.survey.measures == "total numbers" else choices.POWER)
             for one in self.surveys
         }
         plus = options.plus_group_rule or (choices.FORWARD if free else choices.SAME_F)
