@@ -87,6 +87,8 @@ class Bootstrap:
     @property
     def flat_parameters(self) -> list[str]:
         """Those that the refits moved far less than their standard errors."""
+        if self.fit.model.draws_replicates:
+            return []
         if self.fit.covariance is None or len(self.parameters) < _ENOUGH:
             return []
         se = self.fit.parameters.se

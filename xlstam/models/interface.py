@@ -1,7 +1,7 @@
 """What a model offers the analyses: fit, refit, drop observations, and the stock at age."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -15,6 +15,7 @@ from xlstam.engine.covariance import curvature, delta_method
 from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, NotApplicable, listed
+from xlstam.models.state_space import StateSpace
 from xlstam.models.stock import Integers, StockAtAge
 
 OWN_LIKELIHOOD = "likelihood"  # a source's replicates come from Model.simulate
@@ -171,6 +172,24 @@ class Model(ABC):
     ) -> tuple[Array, tuple[StockAtAge, ...]]:
         """Parameters and stocks from the estimates' joint distribution, if `draws_replicates`."""
         raise NotImplementedError
+
+    def state_space(self, fit: "Fit") -> StateSpace | None:
+        """The random states and their process noise, for a model that integrates over them."""
+        return None
+
+    def given(self, observed: Observations) -> "Model":
+        """The model whose random states, if it has any, follow these observations."""
+        return self
+
+    def simulated(
+        self, fit: "Fit", random: np.random.Generator
+    ) -> tuple[dict[str, Array], tuple[StockAtAge, ...]]:
+        """New observations, and the truth behind them: the fit's own stocks, unless they are random too."""
+        return self.simulate(fit, random), fit.stocks
+
+    def standardised_residuals(self, fit: "Fit") -> dict[str, Array] | None:
+        """By source, for a model whose plain residuals are not independent."""
+        return None
 
     @property
     def naturally_narrow(self) -> tuple[str, ...]:
@@ -360,16 +379,23 @@ class Fit:
         table = pd.concat(frames, ignore_index=True)
         names = list(table.columns[2:])
 
-        def stacked(x: Array) -> Array:
-            series = [stock.series() for stock in self.model.stocks(x)]
-            return np.concatenate([one[name] for name in names for one in series])
+        def stacked(series: Sequence[dict[str, Array]]) -> Array:
+            # A species without discards lacks some series.
+            return np.concatenate([one.get(name, np.nan * one["ssb"]) for name in names for one in series])
 
-        values = stacked(self.x)
-        errors = (
-            values * np.nan if self.covariance is None else delta_method(stacked, self.x, self.covariance)
-        )
+        def quantities(stocks: Sequence[StockAtAge]) -> Array:
+            return stacked([stock.series() for stock in stocks])
+
+        values = quantities(self.stocks)
+        errors = values * np.nan if self.covariance is None else self.standard_errors(quantities)
+        errors = np.hypot(errors, stacked([stock.assumption_errors() for stock in self.stocks]))
         cv = (errors / np.where(values > 0, values, np.nan)).reshape(len(names), -1)
         return table.assign(**{f"{name}_cv": cv[i] for i, name in enumerate(names)})
+
+    def standard_errors(self, quantities: Callable[[tuple[StockAtAge, ...]], Array]) -> Array:
+        """Of any function of the stocks, for a fit that has a covariance."""
+        assert self.covariance is not None
+        return delta_method(lambda x: quantities(self.model.stocks(x)), self.x, self.covariance)
 
     def residuals(self, source: str) -> pd.DataFrame:
         """Observed minus fitted, on the scale of the fit, by year and age."""

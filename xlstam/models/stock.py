@@ -18,6 +18,12 @@ def caught_fraction(fishing: Array, natural: Array) -> Array:
     return fishing / total * -np.expm1(-total)
 
 
+def student_widening(degrees_of_freedom: float) -> float:
+    """Student's 95% point over the normal's, by its series in 1/df: within 1% from 4 degrees of freedom."""
+    z, df = 1.644854, max(degrees_of_freedom, 1.0)
+    return 1 + (z**2 + 1) / (4 * df) + (5 * z**4 + 16 * z**2 + 3) / (96 * df**2)
+
+
 @dataclass(frozen=True)
 class Biology:
     """What is known rather than estimated. Arrays are [year, column], from the first catch year.
@@ -108,6 +114,12 @@ class StockAtAge:
     mean_recruitment: float  # what a prediction assumes for recruits that the model has not estimated
     future_f_scale: float = 1.0  # a known change in fishing power, from the assessment year on
     assumed_years: tuple[int, ...] = ()  # those whose recruits nothing observes, and so are an average
+    given: bool = False  # whether the numbers were an input, as for a predator that is assessed elsewhere
+
+    @property
+    def advisable(self) -> bool:
+        """A stock with given numbers, or one that nobody has fished, gets no rule, advice or depletion."""
+        return not self.given and bool(self.fishing.any())
 
     @property
     def years(self) -> Integers:
@@ -130,6 +142,39 @@ class StockAtAge:
     @property
     def recruits(self) -> Array:
         return self.numbers @ (self.biology.recruit_share > 0)
+
+    @property
+    def recruitment_spread(self) -> tuple[float, float]:
+        """The mean and standard deviation of ln R for a further year class, from the estimated ones."""
+        recruits = self.recruits[~self.assumed]
+        logs = np.log(recruits[recruits > 0])
+        if len(logs) < 2:
+            return float(np.log(self.mean_recruitment)), 0.0
+        # The mean and the spread are themselves estimates, from only so many year classes.
+        sd = logs.std(ddof=1) * np.sqrt(1 + 1 / len(logs)) * student_widening(len(logs) - 1)
+        return float(logs.mean()), float(sd)
+
+    def with_drawn_recruits(self, random: np.random.Generator) -> "StockAtAge":
+        """With each assumed year class drawn, log-normally, like the estimated ones."""
+        if not self.assumed_years:
+            return self
+        centre, sd = self.recruitment_spread
+        return self.with_assumed_recruits(np.exp(centre + sd * random.normal(size=len(self.assumed_years))))
+
+    def assumption_errors(self) -> dict[str, Array]:
+        """The standard error that the assumed year classes add to each of `series`."""
+        series = self.series()
+        variance = {name: np.zeros(len(self.numbers)) for name in series}
+        assumed = self.recruits[self.assumed]
+        for i, recruits in enumerate(assumed):
+            centre, sd = self.recruitment_spread
+            # Every series is linear in the recruits, so doubling them gives the slope against ln R.
+            doubled = self.with_assumed_recruits(assumed * (1 + np.eye(len(assumed))[i])).series()
+            for name in series:
+                variance[name] += (doubled[name] - series[name]) ** 2 * (
+                    sd**2 + (np.log(recruits) - centre) ** 2
+                )
+        return {name: np.sqrt(values) for name, values in variance.items()}
 
     def with_assumed_recruits(self, recruits: Array | float) -> "StockAtAge":
         """With these recruits, one value or one for each of `assumed_years`, at the same F."""

@@ -12,6 +12,7 @@ from xlstam.analysis.refits import (
     QUANTITIES,
     by_year,
     failures,
+    final_cv,
     final_values,
     final_years,
     fit_variant,
@@ -24,7 +25,8 @@ from xlstam.engine.covariance import curvature, delta_method
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers
 from xlstam.errors import NotApplicable
-from xlstam.models.interface import Fit
+from xlstam.models.interface import Fit, Observations
+from xlstam.models.stock import StockAtAge
 
 Z_90 = 1.644854
 _LOWEST_COVERAGE, _LARGEST_BIAS = 0.85, 0.10
@@ -96,11 +98,11 @@ def _test(
     runs = [run for run in (workers or Workers()).map(task, range(replicates), name) if run is not None]
     if not runs:
         raise NotApplicable(f"None of the {replicates} refits converged.")
-    finals, errors, series = (np.array(part) for part in zip(*runs, strict=True))
+    finals, errors, series, truths = (np.array(part) for part in zip(*runs, strict=True))
     # The same share unreported in every year leaves F as it was, and scales the stock.
     scale = np.array([1.0 if key == "fbar" else 1 + truth.unreported_catch for key in QUANTITIES])
     actual, estimates = final_values(true.stocks) * scale, final_values(fit.stocks)
-    ratio = finals / np.where(actual > 0, actual, np.nan)
+    ratio = finals / np.where(truths > 0, truths * scale, np.nan)
     covered = np.where(
         (errors > 1e-9).any(axis=0), (np.abs(np.log(ratio)) <= Z_90 * errors).mean(axis=0), np.nan
     )
@@ -135,14 +137,30 @@ def _test(
 
 def _replicate(
     fit: Fit, true: Fit, drift: float, coverage: bool, seed: int, number: int
-) -> tuple[Array, Array, Array] | None:
+) -> tuple[Array, Array, Array, Array] | None:
     model = fit.model
-    observed = true.model.simulate(true, np.random.default_rng([seed, 2, number]))
+    observed, true_stocks = true.model.simulated(true, np.random.default_rng([seed, 2, number]))
     for source in (source for source in model.sources if source.kind in SURVEY_KINDS and drift):
         observed[source.name] = (
             observed[source.name] * (1 + drift) ** (source.years - source.years[0])[:, None]
         )
     observed |= true.model.totals(true, observed)
+    if (found := _refitted(fit, observed, coverage)) is None:
+        return None
+    stocks, cv = found
+    every = [stock.series() for stock in stocks]
+    series = np.vstack([np.column_stack([one[key] for key in QUANTITIES]) for one in every])
+    return final_values(stocks), cv, series, final_values(true_stocks)
+
+
+def _refitted(
+    fit: Fit, observed: Observations, coverage: bool
+) -> tuple[tuple[StockAtAge, ...], Array] | None:
+    """The stocks, and the CVs of their final values."""
+    model = fit.model
+    if model.draws_replicates:
+        refit = model.given(observed).fit(fit.x)
+        return (refit.stocks, final_cv(refit)) if refit.converged else None
     minimum = model.refit(fit, observed)
     if not minimum.converged:
         return None
@@ -154,9 +172,7 @@ def _replicate(
             return None
         covariance = inverse * model.covariance_scale(minimum)
         errors = delta_method(lambda x: final_values(model.stocks(x)).ravel(), minimum.x, covariance)
-    every = [stock.series() for stock in stocks]
-    series = np.vstack([np.column_stack([one[key] for key in QUANTITIES]) for one in every])
-    return finals, errors.reshape(finals.shape) / np.where(finals > 0, finals, np.nan), series
+    return stocks, errors.reshape(finals.shape) / np.where(finals > 0, finals, np.nan)
 
 
 def _verdict(name: str, rows: pd.DataFrame, runs: int, warnings: tuple[str, ...], story: str) -> Verdict:

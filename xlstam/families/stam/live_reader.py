@@ -47,7 +47,9 @@ def read_live_model(inputs: Inputs, sheet: Sheet) -> Stam:
             if "Index" in index.columns:
                 own = None if own is None else own["Index"]
                 index, sd = index["Index"], None if sd is None else float(sd.iloc[0])
-            surveys.append(replace(standard.survey_from(settings, name, index, sd, False), observation_cv=own))
+            surveys.append(
+                replace(standard.survey_from(settings, name, index, sd, False), observation_cv=own)
+            )
     landings, before = table("Landings"), [table("F before spawning"), table("M before spawning")]
     natural = settings[standard.NATURAL_MORTALITY]
     data = StockData(

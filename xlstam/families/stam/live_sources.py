@@ -139,7 +139,9 @@ def _write_cv(
     strip = places.strip(title("CV", shape.name), observed, ["CV"], labels)
     if given is None:
         formula = f"EXP({context.parameter[f'ln sigma {shape.name}']})"
-        live.formulas(strip, [0], columns, lambda *_: formula, model.error_sd(context.x)[shape.name][0], "0.000")
+        live.formulas(
+            strip, [0], columns, lambda *_: formula, model.error_sd(context.x)[shape.name][0], "0.000"
+        )
     else:
         live.inputs(strip, [0], columns, given, "0.000")
     return lambda _, a: strip.at(0, a, fix_row=True)

@@ -60,7 +60,9 @@ def data_tables(model: Vpa) -> dict[str, pd.DataFrame]:
         source, cv = found.source, found.survey.cv
         tables[source.name] = by_year(source.observed, list(source.columns), source.years[0])
         if found.observation_cv is not None:
-            tables[OBSERVATION_CV + source.name] = by_year(found.given_sd, list(source.columns), source.years[0])
+            tables[OBSERVATION_CV + source.name] = by_year(
+                found.given_sd, list(source.columns), source.years[0]
+            )
         elif cv is not None:
             cvs[source.name] = cv.reindex(model.ages).to_numpy() if isinstance(cv, pd.Series) else cv
     if cvs:
