@@ -58,7 +58,9 @@ def test_the_live_sheet_holds_both(model, tmp_path):
     )
     (path := tmp_path / "live.xlsx").write_bytes(new_workbook([sheet]))
     assert xlstam.check(path).ok
-    assert xlstam.fit(path, settings={"Model": model.name}).fit.objective == pytest.approx(fit.objective, abs=1e-8)
+    assert xlstam.fit(path, settings={"Model": model.name}).fit.objective == pytest.approx(
+        fit.objective, abs=1e-8
+    )
 
 
 def test_a_blank_cv_takes_the_mean_of_its_age_and_a_zero_is_refused():

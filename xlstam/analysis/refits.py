@@ -60,7 +60,7 @@ def final_values(stocks: Sequence[StockAtAge]) -> Array:
 def _final(stock: StockAtAge) -> tuple[Array, Array, Array]:
     """As in `series`, without the other years: a self-test's standard errors call this thousands of times."""
     biology, row, fishing = stock.biology, len(stock.fishing), stock.fishing[-1]
-    ssb = biology.ssb(row, stock.numbers[-1], fishing, biology.natural_mortality[row])
+    ssb = biology.ssb(row, stock.numbers[-1], stock.assessment_year_fishing, biology.natural_mortality[row])
     return ssb, fishing @ biology.fbar_share, stock.numbers[-2] @ (biology.recruit_share > 0)
 
 

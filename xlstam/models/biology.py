@@ -47,7 +47,12 @@ def stock_biology(data: StockData, ages: Integers) -> Biology:
         _fbar_ages(data, ages),
         landed_fraction,
         landing_weights,
+        frozenset(field for field in TABLES if _has_year(getattr(data, field), catch_years[-1] + 1)),
     )
+
+
+def _has_year(table: object, year: int) -> bool:
+    return isinstance(table, pd.DataFrame) and year in table.index and bool(table.loc[year].notna().any())
 
 
 def maturity_at(data: StockData, biology: Biology) -> Array | None:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xlstam.engine.objective import Array
+from xlstam.models.dynamics import Dynamics
 
 Integers = NDArray[np.int_]
 
@@ -43,6 +44,7 @@ class Biology:
     fbar_ages: tuple[int, int]
     landed_fraction: Array | None = None  # of the catch in numbers; the rest is discarded
     landing_weights: Array | None = None  # by default the catch weights
+    given_ahead: frozenset[str] = frozenset()  # StockData's fields whose tables give the assessment year
 
     def row(self, index: int) -> int:
         return min(index, len(self.natural_mortality) - 1)
@@ -115,6 +117,7 @@ class StockAtAge:
     future_f_scale: float = 1.0  # a known change in fishing power, from the assessment year on
     assumed_years: tuple[int, ...] = ()  # those whose recruits nothing observes, and so are an average
     given: bool = False  # whether the numbers were an input, as for a predator that is assessed elsewhere
+    dynamics: Dynamics | None = None  # how a state-space model's stock moves on
 
     @property
     def advisable(self) -> bool:
@@ -138,6 +141,12 @@ class StockAtAge:
         """Like `numbers`: the cells of the assumed year classes, at every age."""
         ages = self.biology.ages
         return np.isin(self.years[:, None] - (ages - ages.min()), self.assumed_years)
+
+    @property
+    def assessment_year_fishing(self) -> Array:
+        """F at age in the assessment year: the model's own, or else the last catch year's."""
+        own = None if self.dynamics is None else self.dynamics.assessment_year_fishing
+        return self.fishing[-1] if own is None else own
 
     @property
     def recruits(self) -> Array:
@@ -193,7 +202,10 @@ class StockAtAge:
     def series(self) -> dict[str, Array]:
         """By year. The assessment year has no Fbar or yield, and its SSB assumes the last year's F."""
         biology, rows = self.biology, slice(len(self.numbers))
-        fishing, natural = np.concatenate([self.fishing, self.fishing[-1:]]), biology.natural_mortality[rows]
+        fishing, natural = (
+            np.vstack([self.fishing, self.assessment_year_fishing]),
+            biology.natural_mortality[rows],
+        )
         weights = np.nan if biology.stock_weights is None else biology.stock_weights[rows]
         series = {
             "recruitment": self.recruits,
@@ -214,8 +226,11 @@ class StockAtAge:
         biology = self.biology.lasting(len(self.numbers) + 1)
         total = fishing + biology.natural_mortality[len(self.fishing)]
         numbers = np.vstack([self.numbers, biology.next_numbers(self.numbers[-1], total, recruits)])
+        dynamics = self.dynamics and replace(self.dynamics, assessment_year_fishing=fishing)
         fishing = np.vstack([self.fishing, fishing])
-        return replace(self, numbers=numbers, fishing=fishing, biology=biology, future_f_scale=1.0)
+        return replace(
+            self, numbers=numbers, fishing=fishing, biology=biology, future_f_scale=1.0, dynamics=dynamics
+        )
 
     def table(self, values: Array) -> pd.DataFrame:
         """Label a [year, column] array."""
