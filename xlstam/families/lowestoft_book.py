@@ -1,5 +1,6 @@
 """A Lowestoft stock as a standard workbook, whose cells remember the lines that they came from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from xlstam.inputs.lowestoft.files import Table
 from xlstam.inputs.lowestoft.folder import find_stock
 from xlstam.inputs.lowestoft.stock import Assembled, assemble
 from xlstam.inputs.lowestoft.text import where
+from xlstam.inputs.plausibility import seems_grams
 from xlstam.inputs.settings import Setting
 from xlstam.models.biology import stock_biology
 from xlstam.models.stock_data import StockData
@@ -40,13 +42,18 @@ class _Defaults(Sheet):
         return f"{self.file}, default setting {names} (--set changes it)" if cells else self.file
 
 
-def read_lowestoft(path: Path) -> tuple[Book, list[str]]:
+def read_lowestoft(path: Path, overrides: Mapping[str, object] | None = None) -> tuple[Book, list[str]]:
     """`path` is a stock's folder or its index file."""
-    stock = assemble(find_stock(path), str(path))
+    return standard_book(path, assemble(find_stock(path), str(path)), "Lowestoft files")
+
+
+def standard_book(path: Path, stock: Assembled, sources: str) -> tuple[Book, list[str]]:
+    """A stock from text files, and the notes on it. `sources` names the sheet that lists the files."""
     catch = stock.data.catch
     usual = stock_biology(StockData(catch, 0.0), catch.columns.to_numpy()).fbar_ages
-    data = replace(stock.data, fbar_ages=usual)
-    book = book_from_bytes(path, new_workbook([*standard_sheets(data, _defaults(data)), _sources(stock)]))
+    data = replace(stock.data, fbar_ages=stock.data.fbar_ages or usual)
+    sheets = [*standard_sheets(data, _defaults(data)), _sources(stock, sources)]
+    book = book_from_bytes(path, new_workbook(sheets))
     book.converted = True
     book.sheets = [_traced(sheet, stock.origins.get(sheet.name)) for sheet in book.sheets]
     return book, list(stock.notes)
@@ -58,7 +65,7 @@ def _defaults(data: StockData) -> dict[Setting[Any], object]:
         registry.MODEL: "STAM",
         standard.STOCK: data.name,
         run_settings.NUMBER_UNIT: run_settings.NUMBER_UNIT.default,
-        run_settings.BIOMASS_UNIT: run_settings.BIOMASS_UNIT.default,
+        run_settings.BIOMASS_UNIT: None if seems_grams(data) else run_settings.BIOMASS_UNIT.default,
         standard.PLUS_GROUP: True,
         standard.PLUS_GROUP_AGE: None,
         OPTIONS["recruitment_age"]: int(data.catch.columns[0]),
@@ -66,7 +73,8 @@ def _defaults(data: StockData) -> dict[Setting[Any], object]:
         _ESTIMATED_CV.of("Catch"): None,
     }
     for survey in data.surveys:
-        values[_ESTIMATED_CV.of(survey.name)] = None
+        if survey.observation_cv is None:
+            values[_ESTIMATED_CV.of(survey.name)] = None
         if survey.by_age:
             values[standard.SURVEY_PLUS_GROUP.of(survey.name)] = bool(
                 survey.index.columns[-1] >= data.catch.columns[-1]
@@ -74,8 +82,8 @@ def _defaults(data: StockData) -> dict[Setting[Any], object]:
     return values
 
 
-def _sources(stock: Assembled) -> NewSheet:
-    sheet = NewSheet("Lowestoft files", widths={1: 33, 2: 24, 3: 12, 4: 8, 5: 70}, frozen=(1, 0))
+def _sources(stock: Assembled, title: str) -> NewSheet:
+    sheet = NewSheet(title, widths={1: 33, 2: 24, 3: 12, 4: 8, 5: 70}, frozen=(1, 0))
     for column, name in enumerate(("Table", "File", "Years", "Ages", "Title in the file"), 1):
         sheet.put(1, column, name, styles.LEFT_HEADER)
     for row, (name, table) in enumerate(stock.origins.items(), 2):

@@ -21,9 +21,13 @@ def standard_sheets(
     implied: dict[Setting[Any], object] = {standard.STOCK: data.name, standard.PLUS_GROUP: data.plus_group}
     implied[standard.FBAR_FIRST_AGE], implied[standard.FBAR_LAST_AGE] = data.fbar_ages or (None, None)
     sheets = [table_sheet("Catch", data.catch, note, data.plus_group)]
+    if data.catch_observation_cv is not None:
+        sheets.append(table_sheet("Catch CV", data.catch_observation_cv, note))
     cvs = {"Catch": data.catch_cv}
     for survey in data.surveys:
         sheets.append(table_sheet(survey.name, survey.index, note, survey.plus_group))
+        if (cv := survey.observation_cv) is not None:
+            sheets.append(table_sheet(f"{survey.name} CV", cv if survey.by_age else cv.rename("CV"), note))
         start, end = survey.timing
         implied[standard.TIMING.of(survey.name)] = start if start == end else f"{start:.15g} to {end:.15g}"
         if not survey.by_age:

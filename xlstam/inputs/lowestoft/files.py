@@ -50,7 +50,8 @@ def data_header(text: Text) -> Header | None:
     return None
 
 
-def read_data(text: Text, notes: list[str]) -> Table:
+def read_data(text: Text, notes: list[str], *, may_repeat: bool = False) -> Table:
+    """`may_repeat` is for a table such as M, in which one row can stand for every year."""
     header = data_header(text)
     if header is None:
         raise _no_header(text)
@@ -71,6 +72,15 @@ def read_data(text: Text, notes: list[str]) -> Table:
         notes.append(f"{text.where(*later)}: these numbers come after the table, and are not read.")
     width = len(ages) if layout in (FULL, BY_AGE) else 1
     surplus: list[str] = []
+    repeated = len({tuple(text.words(row)) for row in rows}) == 1 and len(text.words(rows[0])) >= width
+    if may_repeat and repeated and len(rows) != (wanted := len(years) if yearly else 1):
+        notes.append(
+            f"{text.where(year_line.number)}: there are {len(rows)} rows where the header calls for "
+            f"{wanted}. They are all the same, so that row is read for every year."
+        )
+        rows = (rows * wanted)[:wanted]
+    elif yearly:
+        years = _own_years(text, rows, years, width + 1, year_line, notes)
     values, lines = text.table(
         rows, years if yearly else years[:1], width, year_line if yearly else layout_line, surplus
     )
@@ -142,8 +152,14 @@ def _read_fleet(text: Text, name: str, block: list[Line], notes: list[str]) -> T
             f"found {{found}}, which is neither values nor the start of a fleet. {_FLEET_FORM}",
             rest[len(rows)],
         )
+    years = _own_years(text, rows, years, 1 + len(ages), year_line, notes)
     values, lines = text.table(rows, years, 1 + len(ages), year_line, notes)
     effort, catch = values[:, :1], values[:, 1:]
+    if len(years) > 2 and years[0] >= 1800 and effort[:, 0].tolist() == list(years):
+        notes.append(
+            f"{text.where(lines[0])}: each row has its year in place of effort, which is taken as 1."
+        )
+        effort = np.ones_like(effort)
     index = np.divide(catch, effort, np.full(catch.shape, np.nan), where=(effort > 0) & (catch >= 0))
     timing = [
         text.number(word, timing_line)
@@ -158,6 +174,25 @@ def _read_fleet(text: Text, name: str, block: list[Line], notes: list[str]) -> T
     frame = pd.DataFrame(index, list(years), list(ages))
     by_year = dict(zip(years, lines, strict=True))
     return Table(frame, text.path.name, name, by_year, timing=(timing[0], timing[1]))
+
+
+def _own_years(
+    text: Text, rows: list[Line], years: range, width: int, header: Line, notes: list[str]
+) -> range:
+    """Years that start the rows outrank a header that miscounts them. `width` includes the year."""
+    if len(rows) < 3 or len(rows) == len(years) or not rows[0].wholes:
+        return years
+    own = range(rows[0].wholes[0], rows[0].wholes[0] + len(rows))
+    labelled = (
+        row.wholes[:1] == [y] and len(text.words(row)) >= width for row, y in zip(rows, own, strict=True)
+    )
+    if own[0] < 1800 or not set(own) & set(years) or not all(labelled):
+        return years
+    notes.append(
+        f"{text.where(header.number)}: the header gives {years[0]} to {years[-1]}, but the rows are labelled "
+        f"{own[0]} to {own[-1]}, and are read as those years."
+    )
+    return own
 
 
 def _starts_fleet(text: Text, position: int) -> bool:

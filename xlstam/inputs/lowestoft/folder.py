@@ -3,6 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
@@ -10,7 +11,16 @@ from pathlib import Path, PureWindowsPath
 from xlstam.errors import InputError, listed
 from xlstam.inputs.lowestoft import quantities
 from xlstam.inputs.lowestoft.files import data_header, index_entries, is_tuning, read_data
-from xlstam.inputs.lowestoft.quantities import MORTALITY, TUNING, Quantity, by_name
+from xlstam.inputs.lowestoft.quantities import (
+    CATCH,
+    LANDINGS,
+    MORTALITY,
+    NUMBERS,
+    RESULTS,
+    TUNING,
+    Quantity,
+    by_name,
+)
 from xlstam.inputs.lowestoft.text import Line, Text
 
 _USUAL_SUFFIXES = ("", ".dat", ".txt", ".low", ".idx", ".ind", ".tun", ".prn")
@@ -24,6 +34,7 @@ class Stock:
     data: dict[Quantity, Text] = field(default_factory=dict)
     tuning: list[Text] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    results: list[tuple[Quantity, Text]] = field(default_factory=list)  # of an earlier assessment
 
 
 def stocks_at(path: Path) -> list[Path]:
@@ -58,7 +69,8 @@ def find_stock(path: Path) -> Stock:
     if index:
         members = _listed_files(index, stock.notes)
     else:
-        members = [_read(text.path) for text in texts if data_header(text) or _named_as(text)]
+        tables = [text for text in texts if data_header(text) or _named_as(text)]
+        members = [_read(text.path) for text in tables if not _is_part(text, tables)]
     stock.tuning = [text for text in members if is_tuning(text) or _named_as(text) == TUNING]
     data = [text for text in members if text not in stock.tuning]
     _assign(stock, data, bool(index))
@@ -70,10 +82,16 @@ def find_stock(path: Path) -> Stock:
             stock.notes.append(
                 f"{index.path.name} lists no natural mortality, so {unlisted[0].name} is read."
             )
+    if index and len(indexes) < 2:
+        _add_landed_fraction(stock, texts)
     if not (index and stock.tuning):
         found = [_read(text.path) for text in texts if is_tuning(text) or _named_as(text) == TUNING]
         stock.tuning = _own_tuning(found, data, path) if len(indexes) > 1 else found
     used = {text.path for text in (*stock.data.values(), *stock.tuning, *indexes)}
+    used |= {text.path for _, text in stock.results}
+    if stock.results:
+        skipped = listed(f"{text.path.name} ({quantity})" for quantity, text in stock.results)
+        stock.notes.append(f"Not read, being an assessment's results and not its data: {skipped}.")
     left = [text for text in texts if text.path not in used and len(indexes) < 2]
     if names := [t.path.name for t in left if t.path.suffix.lower() in _USUAL_SUFFIXES or data_header(t)]:
         reason = f"{index.path.name} does not list them" if index else "they are not known Lowestoft tables"
@@ -86,6 +104,8 @@ def _assign(stock: Stock, texts: list[Text], indexed: bool) -> None:
     for text in texts:
         if header := data_header(text):
             headers[text] = header
+        elif (named := by_name(text.path)) and named in RESULTS:
+            stock.results.append((named, text))
         elif by_name(text.path, loosely=True) or any(line.is_calendar for line in text.lines[:5]):
             read_data(text, [])  # says what is wrong with it
         else:
@@ -104,9 +124,18 @@ def _assign(stock: Stock, texts: list[Text], indexed: bool) -> None:
                 "codes in line 2, or move the file if it is not needed.",
                 text.where(),
             )
-        if quantity:
+        if quantity and quantity in RESULTS:
+            stock.results.append((quantity, text))
+        elif quantity:
             rivals.setdefault(quantity, []).append(text)
-            stock.notes += [doubt] if doubt and quantity != quantities.LANDED else []
+        stock.notes += [doubt] if doubt and quantity != quantities.LANDED else []
+    if unexplained := rivals.pop(Quantity(NUMBERS), None):
+        # A title that says only 'numbers' makes a file the catch if nothing else is.
+        if rivals.keys() & {Quantity(NUMBERS, CATCH), Quantity(NUMBERS, LANDINGS)}:
+            names = listed(text.path.name for text in unexplained)
+            stock.notes.append(f"{names}: not read, since nothing says what these are numbers of.")
+        else:
+            rivals[Quantity(NUMBERS, CATCH)] = unexplained
     for quantity, found in rivals.items():
         # Of cn.dat and 'cn - Copy.dat', the usual name is the one meant.
         usual = [text for text in found if by_name(text.path) and text.path.suffix.lower() in _USUAL_SUFFIXES]
@@ -120,6 +149,31 @@ def _assign(stock: Stock, texts: list[Text], indexed: bool) -> None:
         stock.data[quantity] = (usual or found)[0]
 
 
+def _add_landed_fraction(stock: Stock, texts: list[Text]) -> None:
+    """An index has no place for SAM's lf, lw and dw, so they are looked for beside a catch that it lists."""
+
+    def unlisted(quantity: Quantity) -> Text | None:
+        found = [text.path for text in texts if _named_as(text) == quantity and data_header(text)]
+        return _read(found[0]) if len(found) == 1 else None
+
+    numbers = stock.data.get(Quantity(NUMBERS, CATCH)) or stock.data.get(Quantity(NUMBERS, LANDINGS))
+    if not numbers or by_name(numbers.path) != Quantity(NUMBERS, CATCH):
+        return
+    if Quantity(NUMBERS, quantities.DISCARDS) in stock.data or not (fraction := unlisted(quantities.LANDED)):
+        return
+    with suppress(InputError):  # a damaged one stays among the files that are not read
+        if not (read_data(fraction, []).frame < 1).any(axis=None):
+            return
+        stock.data[quantities.LANDED] = fraction
+        for quantity, text in list(stock.data.items()):
+            whole = quantity._replace(part=CATCH)
+            if quantity.part == LANDINGS and by_name(text.path) == whole and whole not in stock.data:
+                stock.data[whole] = stock.data.pop(quantity)
+        for part in (LANDINGS, quantities.DISCARDS):
+            if weights := unlisted(Quantity(quantities.WEIGHTS, part)):
+                stock.data.setdefault(Quantity(quantities.WEIGHTS, part), weights)
+
+
 def _listed_files(index: Text, notes: list[str]) -> list[Text]:
     found = {}
     for line in index_entries(index) or ():
@@ -128,7 +182,7 @@ def _listed_files(index: Text, notes: list[str]) -> list[Text]:
             continue
         name = PureWindowsPath(index.wording(line.number)).name
         quantity = by_name(Path(name), loosely=True)
-        if quantity and quantity.kind not in (quantities.TOTAL, TUNING.kind):
+        if quantity and quantity not in RESULTS and quantity.kind not in (quantities.TOTAL, TUNING.kind):
             raise index.error(
                 "found {found}, but there is no such file. Correct the name, or remove it.", line
             )
@@ -173,9 +227,16 @@ def _own_tuning(found: list[Text], data: list[Text], index: Path) -> list[Text]:
     return own if len(prefix) > 1 and (own or len(found) > 1) else found
 
 
+def _is_part(text: Text, tables: list[Text]) -> bool:
+    """Whether this is one fleet's file or another version, as cn_A.dat is beside cn.dat."""
+    whole = text.path.stem.rpartition("_")[0].casefold()
+    return not _named_as(text) and any(t.path.stem.casefold() == whole and _named_as(t) for t in tables)
+
+
 def _named_as(text: Text) -> Quantity | None:
     """What a file must be by its name, so that a damaged one is refused and not passed over."""
-    return by_name(text.path) if text.path.suffix.lower() in _USUAL_SUFFIXES else None
+    named = by_name(text.path) if text.path.suffix.lower() in _USUAL_SUFFIXES else None
+    return None if named in RESULTS else named
 
 
 def _indexes(texts: Iterable[Text]) -> list[Text]:

@@ -1,18 +1,17 @@
 """Puts a stock's Lowestoft tables together as the data that the models take."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
 from xlstam.errors import DataError, InputError, listed
 from xlstam.inputs.lowestoft import quantities
-from xlstam.inputs.lowestoft.files import BY_AGE, BY_YEAR, FULL, SINGLE, Table, read_data, read_tuning
+from xlstam.inputs.lowestoft.files import BY_AGE, FULL, SINGLE, Table, read_data, read_tuning
+from xlstam.inputs.lowestoft.fishery import fishery, yearly
 from xlstam.inputs.lowestoft.folder import Stock
-from xlstam.inputs.lowestoft.quantities import CATCH, DISCARDS, LANDINGS, NUMBERS, TOTAL, WEIGHTS, Quantity
+from xlstam.inputs.lowestoft.quantities import NUMBERS, TOTAL, Quantity
 from xlstam.inputs.lowestoft.text import where
 from xlstam.models.stock_data import TABLES, ByAgeAndYear, StockData, Survey, checked
 from xlstam.workbook.book import label
@@ -32,6 +31,7 @@ class Assembled:
     data: StockData
     origins: dict[str, Table] = field(default_factory=dict)  # by the name of the standard table
     notes: tuple[str, ...] = ()
+    fleets: tuple[str | None, ...] = ()  # the surveys' names in the files' order; None for one left out
 
 
 def assemble(stock: Stock, place: str) -> Assembled:
@@ -41,7 +41,7 @@ def assemble(stock: Stock, place: str) -> Assembled:
     def table(quantity: Quantity) -> Table | None:
         if quantity not in stock.data:
             return None
-        found = read_data(stock.data[quantity], notes)
+        found = read_data(stock.data[quantity], notes, may_repeat=quantity.kind not in (NUMBERS, TOTAL))
         proportion = quantity in (quantities.MATURITY, quantities.F_BEFORE, quantities.M_BEFORE)
         try:
             checked(found.frame.rename(columns={-1: 0}), "", 1.0 if proportion else np.inf)
@@ -50,7 +50,7 @@ def assemble(stock: Stock, place: str) -> Assembled:
             raise InputError(error.message, where(found.file, lines)) from error
         return found
 
-    tables = _fishery(table, notes) | {name: table(quantity) for name, quantity in _BIOLOGY.items()}
+    tables = fishery(table, notes) | {name: table(quantity) for name, quantity in _BIOLOGY.items()}
     for name, what, code, usual in (
         ("catch", "catch numbers", 2, "cn.dat or canum.txt"),
         ("natural_mortality", "natural mortality", 5, "nm.dat or natmor.txt"),
@@ -65,80 +65,47 @@ def assemble(stock: Stock, place: str) -> Assembled:
     if lacking := [TABLES[name][0] for name in _BIOLOGY if name.endswith("spawning") and name not in present]:
         notes.append(f"There is no file of {' or '.join(lacking)}, which is taken as 0.")
     origins = {TABLES[name][0]: found for name, found in present.items()}
-    surveys = _surveys(stock, origins, notes)
+    fleets = _surveys(stock, origins, notes)
+    surveys = tuple(filter(None, fleets))
     catch = present.pop("catch")
     if catch.layout != FULL:
         raise InputError(
             "catch numbers need a row for each year and a column for each age: layout 1.", catch.file
         )
+    _compare_with_stock_numbers(catch, stock, notes)
     values: dict = {name: _simplest(found, name) for name, found in present.items()}
     try:
         data = StockData(catch.frame, surveys=surveys, plus_group=True, name=stock.name, **values)
     except DataError as error:
         raise InputError(error.message, origins.get(error.table, catch).file) from error
-    return Assembled(data, origins, tuple(notes))
+    return Assembled(data, origins, tuple(notes), tuple(survey.name if survey else None for survey in fleets))
 
 
-def _fishery(table: Callable[[Quantity], Table | None], notes: list[str]) -> dict[str, Table | None]:
-    """Numbers, mean weights and total weight of the whole catch, which may come as landings and discards."""
-
-    def part(kind: str, name: str) -> Table | None:
-        return table(Quantity(kind, name))
-
-    numbers, weights, total = part(NUMBERS, CATCH), part(WEIGHTS, CATCH), part(TOTAL, CATCH)
-    discarded, share = part(NUMBERS, DISCARDS), None
-    if numbers is None and (numbers := part(NUMBERS, LANDINGS)):
-        landed = numbers.frame
-        if discarded:
-            extra = discarded.frame.reindex_like(landed).fillna(0)
-            if beyond := sorted(set(discarded.frame.columns) - set(landed.columns)):
-                landed = landed.reindex(columns=sorted({*landed.columns, *beyond}), fill_value=0.0)
-                extra = discarded.frame.reindex_like(landed).fillna(0)
-            notes.append(
-                f"The catch is {numbers.file} plus the discards in {discarded.file}, 0 where not given."
-            )
-            numbers = replace(numbers, frame=landed + extra, file=f"{numbers.file} + {discarded.file}")
-            share = (landed / numbers.frame).fillna(1.0)
-    elif numbers and discarded:
-        share = (1 - discarded.frame.reindex_like(numbers.frame) / numbers.frame).fillna(1.0)
-    elif numbers and (weights is None or total is None) and (fraction := table(quantities.LANDED)):
-        share = fraction.frame.reindex_like(numbers.frame).fillna(1.0)
-    has_discards = share is not None and bool((share < 1).any(axis=None))
-
-    if weights is None and (weights := part(WEIGHTS, LANDINGS)) and share is not None and has_discards:
-        if (light := part(WEIGHTS, DISCARDS)) is None:
+def _compare_with_stock_numbers(catch: Table, stock: Stock, notes: list[str]) -> None:
+    """An earlier assessment's stock numbers are no input, but a catch must lie below them."""
+    for text in (text for quantity, text in stock.results if quantity == quantities.STOCK_NUMBERS):
+        try:
+            alive = read_data(text, []).frame.reindex_like(catch.frame)
+        except InputError:
+            continue
+        ratios = (catch.frame / alive).to_numpy()[((catch.frame > 0) & (alive > 0)).to_numpy()]
+        if ratios.size and np.allclose(ratios, 1):
             raise InputError(
-                "these are the weights of the landings, but the catch includes discards. Add a file of "
-                "discard weights (quantity code 23) or of catch weights (26).",
-                weights.file,
+                f"it holds the same numbers as {text.path.name}, the stock numbers. Put the catch in it.",
+                catch.file,
             )
-        kept, thrown = (one.frame.reindex_like(share) for one in (weights, light))
-        mean = (share * kept).where(share > 0, 0.0) + ((1 - share) * thrown).where(share < 1, 0.0)
-        weights = replace(weights, frame=mean, file=f"{weights.file} + {light.file}", layout=FULL)
-    if total is None and (total := part(TOTAL, LANDINGS)) and has_discards:
-        if thrown_total := part(TOTAL, DISCARDS):
-            both = _yearly(total).add(_yearly(thrown_total), fill_value=0).reindex(total.frame.index)
-            file = f"{total.file} + {thrown_total.file}"
-            total = replace(total, frame=both.to_frame(), file=file, layout=BY_YEAR)
-        else:
-            notes.append(f"{total.file} is not used: it holds the landings, and the catch includes discards.")
-            total = None
-    if total and (weights is None or total.layout in (BY_AGE, SINGLE)):
-        reason = "there are no catch weights" if weights is None else "it has no value for each year"
-        notes.append(f"{total.file} is not used: {reason}.")
-        total = None
-    return {"catch": numbers, "catch_weights": weights, "landings": total}
-
-
-def _yearly(total: Table) -> pd.Series:
-    return total.frame.iloc[:, 0] if total.layout != FULL else total.frame.sum(axis=1, min_count=1)
+        if ratios.size and (typical := np.median(ratios)) > 1:
+            notes.append(
+                f"{catch.file}: the catch is typically {typical:.3g} times the stock numbers in "
+                f"{text.path.name}. Check that the files are not swapped, and their units."
+            )
 
 
 def _simplest(table: Table, name: str) -> ByAgeAndYear:
     """One value or one row of ages, where the file gives no more."""
     frame = table.frame
     if name == "landings":
-        return _yearly(table)
+        return yearly(table)
     first = frame.to_numpy()[0, 0]
     has_setting = name == "natural_mortality" or name.endswith("spawning")
     if (table.layout == SINGLE or has_setting) and (frame.to_numpy() == first).all():
@@ -146,7 +113,8 @@ def _simplest(table: Table, name: str) -> ByAgeAndYear:
     return frame.iloc[0] if table.layout == BY_AGE else frame
 
 
-def _surveys(stock: Stock, origins: dict[str, Table], notes: list[str]) -> tuple[Survey, ...]:
+def _surveys(stock: Stock, origins: dict[str, Table], notes: list[str]) -> list[Survey | None]:
+    """Each tuning fleet, or None if it is left out."""
     fleets = [fleet for text in stock.tuning for fleet in read_tuning(text, notes)]
     files: dict[object, str] = {}
     for fleet in fleets:
@@ -159,13 +127,14 @@ def _surveys(stock: Stock, origins: dict[str, Table], notes: list[str]) -> tuple
                 )
     if len(stock.tuning) > 1:
         notes.append(f"Fleets are read from all of {listed(text.path.name for text in stock.tuning)}.")
-    surveys = []
+    surveys: list[Survey | None] = []
     for fleet in fleets:
         place = where(fleet.file, list(fleet.lines.values()))
         if not (fleet.frame > 0).any(axis=None):
             notes.append(f"{place}: fleet '{fleet.title}' has no observations, and is left out.")
+            surveys.append(None)
             continue
-        name = _sheet_name(fleet.title, {label(name) for name in origins})
+        name = survey_sheet_name(fleet.title, {label(name) for name in origins})
         origins[name] = fleet
         if fleet.frame.columns[0] < 0:
             notes.append(f"{place}: age -1 is read as an index of spawning biomass; see '{name} measures'.")
@@ -173,15 +142,15 @@ def _surveys(stock: Stock, origins: dict[str, Table], notes: list[str]) -> tuple
             surveys.append(Survey(index, name, fleet.timing, measures="spawning biomass"))
         else:
             surveys.append(Survey(fleet.frame, name, fleet.timing))
-    return tuple(surveys)
+    return surveys
 
 
-def _sheet_name(title: str, taken: set[str]) -> str:
+def survey_sheet_name(title: str, taken: set[str], length: int = _NAME_LENGTH) -> str:
     """'Survey' and as many whole words of a fleet's name as a sheet's name can hold."""
     plain = re.sub(r"\((catch|effort)\b[^)]*\)?", "", title, flags=re.IGNORECASE)
     words = re.sub(r"[\[\]:*?/\\=\x00-\x1f]", " ", plain).split()
     for suffix in ("", *(f" {n}" for n in range(2, len(taken) + 3))):
-        room, name = _NAME_LENGTH - len(suffix), " ".join(["Survey", " ".join(words).strip(" _-'")])
+        room, name = length - len(suffix), " ".join(["Survey", " ".join(words).strip(" _-'")])
         if len(name) > room:
             whole = name[: room + 1].rpartition(" ")[0]
             name = whole if len(whole) > 12 else name[:room]

@@ -122,13 +122,7 @@ class Text:
             if all(len(row) == width for row in joined):  # long rows were wrapped
                 rows, lines = joined, lines[::step]
         if len(rows) != len(years):
-            wanted = f"{len(years)} ({years[0]} to {years[-1]}) rows" if len(years) > 1 else "one row"
-            extent = f", in lines {lines[0].number} to {lines[-1].number}" if lines else ""
-            raise self.error(
-                f"this line calls for {wanted} of values, but there are "
-                f"{len(rows)}{extent}. Correct the line, or the rows; a row that starts with # is skipped.",
-                header,
-            )
+            raise self.error(_miscount(years, lines), header)
         if {len(row) for row in rows} != {width}:
             rows = self._evened(rows, lines, years, width, notes)
         values = [[self.number(w, line) for w in row[:width]] for row, line in zip(rows, lines, strict=True)]
@@ -182,6 +176,26 @@ class Text:
                 f"{place}: values after the first {width} are beyond the header's ages, and not read."
             )
         return rows
+
+
+def _miscount(years: range, lines: Sequence[Line]) -> str:
+    """Rows do not say which years they are, so give the choices."""
+    first, last, count = years[0], years[-1], len(lines)
+    wanted = f"{len(years)} ({first} to {last}) rows" if len(years) > 1 else "one row"
+    extent = f", in lines {lines[0].number} to {lines[-1].number}" if lines else ""
+    if len(years) == 1 or not lines:
+        advice = "Correct the line, or the rows; a row that starts with # is skipped."
+    else:
+        rows = (
+            "Or put # before each row that does not belong."
+            if count > len(years)
+            else "Or add a row of NA for each year that is missing; a row that starts with # is skipped."
+        )
+        advice = (
+            f"If the first row is {first}, change the line to '{first} {first + count - 1}'. "
+            f"If the last is {last}, change it to '{last - count + 1} {last}'. {rows}"
+        )
+    return f"this line calls for {wanted} of values, but there are {count}{extent}. {advice}"
 
 
 def where(file: str, numbers: Sequence[int]) -> str:

@@ -1,0 +1,1 @@
+"""ASAP 3 data files, read into the standard layout."""
