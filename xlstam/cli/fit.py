@@ -23,7 +23,9 @@ def _option(flag: Flag) -> Any:
 
 @with_flags(_option)
 def fit(
-    book: Annotated[Path, typer.Argument(metavar="BOOK", help="A workbook, or a folder of CSV files.")],
+    book: Annotated[
+        Path, typer.Argument(metavar="BOOK", help="A workbook, a data file, or a folder of tables.")
+    ],
     output: Output = None,
     *,
     in_place: Annotated[bool, typer.Option("--in-place", help="Add the results to BOOK itself.")] = False,
@@ -33,6 +35,9 @@ def fit(
     scheduler: Scheduler = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write every result table there, as CSV.")
     ] = None,
     as_json: AsJson = False,
     **analyses: Any,
@@ -49,6 +54,7 @@ def fit(
             scheduler=scheduler,
             settings=name_value_pairs(settings),
             progress=progress,
+            csv=csv,
             **analyses,
         ),
         as_json,

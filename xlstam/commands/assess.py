@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from xlstam.analysis.bootstrap import Bootstrap, BootstrapOptions, bootstrap
+from xlstam.analysis.bootstrap import BootstrapOptions, bootstrap
+from xlstam.analysis.doubts import doubts
 from xlstam.analysis.prediction import PredictionOptions, predict
+from xlstam.commands.analyses.catalogue import FLAGS
 from xlstam.commands.analyses.declaration import Finding, Request, Run
-from xlstam.commands.analyses.running import in_reading_order, read_analyses, run_analyses
+from xlstam.commands.analyses.running import is_advice, read_analyses, run_analyses
 from xlstam.commands.assessment import Assessment
 from xlstam.engine.parallel import Workers
 from xlstam.errors import DataError, NotApplicable
@@ -15,11 +17,14 @@ from xlstam.families import registry
 from xlstam.inputs import run_settings
 from xlstam.inputs.bootstrap_settings import read_bootstrap_options
 from xlstam.inputs.inputs import Inputs
-from xlstam.models.interface import Fit, Model
-from xlstam.reports import fit_pages, stock_pages
+from xlstam.inputs.listing import ListedTable, list_tables
+from xlstam.models.interface import Doubt, Fit, Model
+from xlstam.reports import fit_pages, navigation, stock_pages
 from xlstam.reports.bootstrap_pages import bootstrap_pages
-from xlstam.reports.prediction_pages import amount, prediction_page
-from xlstam.reports.report import Page, lay_out
+from xlstam.reports.data_page import data_page
+from xlstam.reports.prediction_pages import prediction_page
+from xlstam.reports.report import Page
+from xlstam.reports.summary import Summary, doubt_line, summary
 from xlstam.workbook.book import Book
 from xlstam.workbook.new_sheet import NewSheet
 
@@ -38,6 +43,7 @@ class Job:
     drawing: BootstrapOptions
     seed: int
     notes: tuple[str, ...]
+    tables: tuple[ListedTable, ...]  # that were found, and what each was used as
 
 
 def assess(
@@ -54,16 +60,30 @@ def assess(
 
 def _read(inputs: Inputs) -> Job:
     settings = inputs.settings
+    # Each run says for itself what work it wants.
+    settings.forget([run_settings.REPLICATES, *(flag.setting for flag in FLAGS)])
     method = registry.recognise(inputs)
     family = registry.family(method)
     model = family.read(inputs, method)
     units, prediction = run_settings.read_units(settings), run_settings.read_prediction_options(settings)
-    wanted = read_analyses(Request(settings, model))
+    wanted = read_analyses(Request(inputs, model))
     replicates = settings[replace(run_settings.REPLICATES, default=wanted.replicates)]
     seed = settings[run_settings.SEED]
     drawing = read_bootstrap_options(settings, model)
-    notes = (*inputs.notes, *inputs.unread(), *settings.unused())
-    return Job(inputs, family, model, units, prediction, wanted.options, replicates, drawing, seed, notes)
+    notes = (*inputs.notes, *inputs.unread(), *settings.unused(), *settings.taken_over())
+    return Job(
+        inputs,
+        family,
+        model,
+        units,
+        prediction,
+        wanted.options,
+        replicates,
+        drawing,
+        seed,
+        notes,
+        list_tables(inputs),
+    )
 
 
 @dataclass(frozen=True)
@@ -71,6 +91,7 @@ class _Analysed:
     run: Run
     by_year: list[Page]
     findings: dict[str, Finding]
+    doubts: tuple[Doubt, ...]
     warnings: list[str]
 
 
@@ -98,78 +119,84 @@ def _analyse(job: Job, fit: Fit, workers: Workers) -> _Analysed:
             warnings.append(str(reason))
 
     run = Run(fit, resampled, job.prediction, predictions, job.seed, job.units, workers, job.analyses)
+    doubted = doubts(fit)
+    run.doubts = [doubt_line(doubt) for doubt in doubted]
     by_year = []
     if fit.stocks:  # the analyses draw on its graphs
         page, run.graphs = stock_pages.by_year(fit, resampled, job.units)
         by_year.append(page)
     findings = run_analyses(run)
     warnings += dict.fromkeys(warning for finding in findings.values() for warning in finding.warnings)
-    return _Analysed(run, by_year, findings, warnings)
+    return _Analysed(run, by_year, findings, doubted, warnings)
 
 
 def _report(job: Job, analysed: _Analysed) -> Assessment:
     run, settings = analysed.run, job.inputs.settings
-    fit, units = run.fit, job.units
-    findings = in_reading_order(analysed.findings)
     warnings = (*analysed.warnings, *job.notes)
-
-    headlines = _headlines(fit, run.bootstrap, findings, units)
-    pages = [fit_pages.summary(fit, headlines, run.graphs, warnings), *analysed.by_year]
-    if fit.stocks:
-        pages.append(prediction_page(fit, run.predictions, run.bootstrap, units))
-    pages += [page for finding in findings for page in finding.pages]
-    if fit.stocks:
-        pages += stock_pages.at_age(fit, units)
-    pages += job.family.pages(fit, units)
-    if len(fit.x):
-        pages.append(fit_pages.parameters(fit))
-    pages += fit_pages.residuals(fit)
-    if run.bootstrap:
-        pages += bootstrap_pages(run.bootstrap, units)
-    pages.append(fit_pages.run_record(settings, job.inputs.book.path.name))
-
+    # A reader wants the advice before the diagnostics.
+    findings = [analysed.findings[key] for key in sorted(analysed.findings, key=is_advice, reverse=True)]
+    first = summary(
+        run.fit,
+        run.bootstrap,
+        job.units,
+        sentences=[sentence for finding in findings for sentence in finding.sentences],
+        facts=[fact for finding in findings for fact in finding.headlines],
+        graphs=run.graphs,
+        doubts=run.doubts,
+        warnings=warnings,
+    )
+    pages = [replace(page, group=group) for group, own in _pages(job, analysed).items() for page in own]
     bootstrap_refused = bool(job.replicates) and run.bootstrap is None
     return Assessment(
-        fit,
+        run.fit,
         tuple(run.predictions),
         run.bootstrap,
-        tuple(pages),
+        (first, *pages),
         warnings,
         settings={name: value for name, (value, _) in settings.record.items()},
         complete=not (bootstrap_refused and run_settings.REPLICATES in settings),
         findings=analysed.findings,
+        doubts=analysed.doubts,
+        input_tables=job.tables,
     )
 
 
+def _pages(job: Job, analysed: _Analysed) -> dict[str, list[Page]]:
+    """By group, in the order of the tabs."""
+    run, units = analysed.run, job.units
+    fit = run.fit
+    stock = list(analysed.by_year)
+    advice, diagnostics, about_the_fit = list[Page](), list[Page](), list[Page]()
+    if fit.stocks:
+        stock += stock_pages.at_age(fit, units)
+        advice.append(prediction_page(fit, run.predictions, run.bootstrap, units))
+    stock += job.family.pages(fit, units)
+    for key, finding in analysed.findings.items():
+        (advice if is_advice(key) else diagnostics).extend(finding.pages)
+    if len(fit.x):
+        about_the_fit.append(fit_pages.parameters(fit))
+    about_the_fit += fit_pages.residuals(fit)
+    if run.bootstrap:
+        about_the_fit += bootstrap_pages(run.bootstrap, units)
+    return {
+        navigation.STOCK: stock,
+        navigation.ADVICE: [replace(page, alerts=[*run.doubts, *page.alerts]) for page in advice],
+        navigation.DIAGNOSTICS: diagnostics,
+        navigation.FIT: about_the_fit,
+        navigation.RECORD: [
+            data_page(job.tables),
+            fit_pages.run_record(job.inputs.settings, job.inputs.book.path.name),
+        ],
+    }
+
+
 def _write(job: Job, assessment: Assessment) -> list[NewSheet]:
-    own = [sheet for finding in assessment.findings.values() for sheet in finding.sheets]
-    return [*lay_out(assessment.pages), *own, *job.family.live_sheets(assessment.fit, job.prediction)]
-
-
-def _headlines(
-    fit: Fit, resampled: Bootstrap | None, findings: list[Finding], units: run_settings.Units
-) -> list[tuple[str, object]]:
-    facts: list[tuple[str, object]] = []
-    for stock in fit.stocks:
-        names, series = stock_pages.headings(stock, units), stock.series()
-        for key, row in (("ssb", -1), ("fbar", -2), ("recruitment", -1)):
-            if key in names:
-                name = stock_pages.titled(f"{names[key][0]} {stock.years[row]}", stock, fit)
-                facts.append((name, f"{amount(series[key][row])} ({names[key][1]})"))
-        if "ssb" not in names:
-            facts.append(("SSB", "Not computed: it needs the tables Stock weights and Maturity"))
-    if resampled:
-        facts.append(
-            (
-                "Bootstrap",
-                f"{resampled.replicates:,} replicates, {resampled.failed} failed, seed {resampled.seed}",
-            )
-        )
-    return [
-        *facts,
-        *(headline for finding in findings for headline in finding.headlines),
-        (
-            "Units",
-            f"Labelled {units.numbers} and {units.biomass}, by the settings 'Number unit' and 'Biomass unit'",
-        ),
+    first, *pages = assessment.pages
+    assert isinstance(first, Summary)
+    formula_sheets = [
+        (navigation.ADVICE, sheet) for finding in assessment.findings.values() for sheet in finding.sheets
     ]
+    formula_sheets += [
+        (navigation.FIT, sheet) for sheet in job.family.live_sheets(assessment.fit, job.prediction)
+    ]
+    return navigation.result_sheets(first, pages, formula_sheets)

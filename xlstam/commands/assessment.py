@@ -12,8 +12,11 @@ from xlstam.analysis.prediction import Prediction
 from xlstam.commands.analyses.catalogue import JSON_KEYS
 from xlstam.commands.analyses.declaration import Finding
 from xlstam.commands.results import plain
-from xlstam.models.interface import Fit
+from xlstam.inputs.listing import ListedTable
+from xlstam.models.interface import Doubt, Fit
+from xlstam.reports.data_page import inferred_table
 from xlstam.reports.report import Page, Table
+from xlstam.reports.summary import doubt_line
 from xlstam.version import VERSION
 
 _OWN_TABLES = ("Cohort", "ANOVA", "Indicators")  # pages of some models, whose first table is in the JSON too
@@ -30,6 +33,8 @@ class Assessment:
     complete: bool = True  # False if something that was asked for could not be done
     output: Path | None = None
     findings: Mapping[str, Finding] = field(default_factory=dict)  # of each analysis, by its key
+    doubts: tuple[Doubt, ...] = ()
+    input_tables: tuple[ListedTable, ...] = ()  # that were found, and what each was used as
 
     def __repr__(self) -> str:
         return f"Assessment({self.fit!r}, output={self.output})"
@@ -63,12 +68,14 @@ class Assessment:
             "n_parameters": fit.n_parameters,
             "max_gradient": fit.max_gradient,
             "warnings": self.warnings,
+            "doubts": [doubt._asdict() for doubt in self.doubts],
             "summary": fit.summary.drop(columns=named),
             "parameters": fit.parameters.reset_index(),
             "prediction": pd.concat(prediction) if prediction else [],
             "bootstrap": self._bootstrap_json(),
             **{name.lower(): _labelled(tables.get(name)) for name in _OWN_TABLES},
             **self._analyses_json(),
+            "tables": [table.to_json() for table in self.input_tables],
             "settings": self.settings,
             "version": VERSION,
             "output": self.output,
@@ -106,8 +113,10 @@ class Assessment:
         fit = self.fit
         verdict = "converged" if fit.converged else "DID NOT CONVERGE"
         lines: list[str | Table] = [
-            f"{self.pages[0].title} {verdict}. Objective {fit.objective:.6f}, {fit.n_parameters} parameters."
+            *inferred_table(self.input_tables),
+            f"{self.pages[0].title} {verdict}. Objective {fit.objective:.6f}, {fit.n_parameters} parameters.",
         ]
+        lines += map(doubt_line, self.doubts)
         for page in self.pages:
             if page.name == "By year":
                 lines += [Table(t.title, t.frame.iloc[-4:, [0, 3, 6]]) for t in page.tables]

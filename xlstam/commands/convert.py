@@ -16,7 +16,8 @@ from xlstam.commands.opening_old import is_xls
 from xlstam.commands.results import plain
 from xlstam.engine.parallel import Progress, Workers
 from xlstam.errors import InputError, OutputError, XlstamError, listed
-from xlstam.reports.report import Page, Table, lay_out
+from xlstam.reports.layout import lay_out
+from xlstam.reports.report import Page, Table
 from xlstam.workbook.graft import new_workbook, open_package
 from xlstam.workbook.save import check_writable, save
 

@@ -11,7 +11,9 @@ from xlstam.commands.assessment import Assessment
 from xlstam.commands.opening import open_book
 from xlstam.engine.parallel import Progress, Workers
 from xlstam.inputs import run_settings
+from xlstam.reports import tidy_tables
 from xlstam.workbook.graft import graft, open_package
+from xlstam.workbook.references import follow_references
 from xlstam.workbook.save import output_path, save
 
 Asked = bool | int | str | Sequence[str] | None
@@ -30,22 +32,30 @@ def fit(
     scheduler: str | None = None,
     settings: Mapping[str, object] | None = None,
     progress: Progress | None = None,
+    csv: str | PathLike[str] | None = None,
     **analyses: Asked,
 ) -> Assessment:
     """Fit the model that a workbook or a folder of tables describes, and write it out with result sheets.
 
     `settings` override the workbook's, by name, and so does each analysis that is named here, as in
     `retro=5` or `catch_options=True`. The output is BOOK.results.xlsx unless another is given.
+    `csv` is a folder in which to write every result table too.
     """
     flags = {run_settings.REPLICATES.name: bootstrap, run_settings.SEED.name: seed, **_as_settings(analyses)}
     overrides = {**(settings or {}), **{name: value for name, value in flags.items() if value is not None}}
     source, notes = open_book(book)
     target = output_path(source, None if output is None else Path(output), in_place)
+    if csv is not None:
+        tidy_tables.prepare_folder(Path(csv))
     package = open_package(source)
     assessment, sheets = assess(source, overrides, Workers(jobs, progress, scheduler))
-    grafted = graft(source, sheets, "fit", package)
+    followed = follow_references(package, source, sheets, "fit")
+    grafted = graft(source, [*sheets, *followed.kept], "fit", package)
     save(target, grafted.content)
-    return replace(assessment, output=target, warnings=(*assessment.warnings, *notes, *grafted.warnings))
+    if csv is not None:
+        tidy_tables.write_tables(Path(csv), assessment.pages)
+    warnings = (*assessment.warnings, *notes, *followed.warnings, *grafted.warnings)
+    return replace(assessment, output=target, warnings=warnings)
 
 
 def _as_settings(analyses: Mapping[str, Asked]) -> dict[str, object]:

@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from typing import Any, Generic, TypeVar
 
 from xlstam.errors import InputError, listed
+from xlstam.inputs.run_record import KEPT_COMMAND, KEPT_DEFAULT, SHEET, EarlierRun
 from xlstam.inputs.settings_cells import Given, given_at, read_settings_sheet
 from xlstam.workbook.book import CellError, Sheet, Value, label, shown
 from xlstam.workbook.cells import Cell
@@ -143,19 +144,47 @@ def written(value: object) -> object:
     return value
 
 
+def as_recorded(value: object) -> str:
+    """As the Run record shows it."""
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return "" if value is None else str(value)
+
+
 class Settings:
     """Read every setting before the work starts, then call `unused`, so that a misspelt one is caught."""
 
-    def __init__(self, sheet: Sheet | None = None, overrides: Mapping[str, object] | None = None) -> None:
+    def __init__(
+        self,
+        sheet: Sheet | None = None,
+        overrides: Mapping[str, object] | None = None,
+        earlier: EarlierRun | None = None,
+    ) -> None:
+        """`overrides` outrank the sheet, and the sheet outranks the choices of the `earlier` run."""
+        self.overrides = dict(overrides or {})
+        self._earlier = earlier
+        self._todays: dict[str, object] = {}  # the defaults that gave way to former ones
         self._given: dict[str, Given] = {}
         self._asked: dict[str, str] = {}
         self.record: dict[str, tuple[object, str]] = {}  # value and origin, of each setting that was read
         on_sheet, self._elsewhere = read_settings_sheet(sheet) if sheet else ([], [])
         self._add(on_sheet)
-        for name, value in (overrides or {}).items():
+        for name, value in self.overrides.items():
+            if isinstance(value, Given):
+                self._given[label(name)] = value
+                continue
             plain = written(tuple(value) if isinstance(value, list) else value)
             typed = float(plain) if isinstance(plain, int | float) else "" if plain is None else str(plain)
             self._given[label(name)] = Given(name, typed, f"--set {name}", "command")
+        for key, choice in earlier.choices.items() if earlier else ():
+            if choice.origin in ("command", KEPT_COMMAND):
+                self._given.setdefault(key, replace(choice, origin=KEPT_COMMAND))
+
+    def forget(self, settings: Iterable[Setting[Any]]) -> None:
+        """These are not taken over from the earlier run."""
+        for setting in settings:
+            if self.origin(setting) == KEPT_COMMAND:
+                del self._given[label(setting.name)]
 
     def add_sheet(self, sheet: Sheet, pairs: Iterable[tuple[Cell, Cell]]) -> None:
         """Take (name cell, value cell) pairs, for the settings not given already."""
@@ -173,7 +202,9 @@ class Settings:
             if (earlier := found.get(key)) and earlier.value != given.value:
                 raise InputError(f"'{given.name}' is also set at {earlier.where}. Keep one.", given.where)
             found[key] = given
-        self._given = found | self._given
+        for key, given in found.items():
+            if key not in self._given or self._given[key].origin == KEPT_COMMAND:
+                self._given[key] = given
 
     def add_cell(self, setting: Setting[Any], sheet: Sheet, cell: Cell) -> None:
         """Take one setting from a cell that has no name beside it, unless it is given already."""
@@ -185,6 +216,10 @@ class Settings:
 
     def __getitem__(self, setting: Setting[T]) -> T:
         self._asked[label(setting.name)] = setting.name
+        if setting not in self and self._keeps_former_default(setting):
+            self.record[setting.name] = written(setting.formerly), KEPT_DEFAULT
+            self._todays[setting.name] = written(setting.default)
+            return setting.formerly
         if setting not in self:
             self.record[setting.name] = written(setting.default), "default"
             return setting.default
@@ -203,17 +238,79 @@ class Settings:
         self.record[setting.name] = given.value if isinstance(value, tuple) else written(value), given.origin
         return value
 
+    def _keeps_former_default(self, setting: Setting[Any]) -> bool:
+        """Only for the model that the workbook holds results of. `--set NAME=` gives today's default."""
+        key, earlier = label(setting.name), self._earlier
+        if earlier is None or setting.formerly in (_UNCHANGED, setting.default) or key in self._given:
+            return False
+        if (
+            "Model" in self.record
+            and "model" in earlier.choices
+            and self.record["Model"][0] != earlier.choices["model"].value
+        ):
+            return False
+        return earlier.format_version == 1 or (
+            key in earlier.choices and earlier.choices[key].origin == KEPT_DEFAULT
+        )
+
+    def taken_over(self) -> list[str]:
+        """Notes on the choices that this run has from the earlier one, and on those that it has not."""
+        if self._earlier is None:
+            return []
+        commands, defaults, dropped = [], [], []
+        for name, (value, origin) in self.record.items():
+            before = self._earlier.choices.get(label(name))
+            if origin == KEPT_COMMAND:
+                commands.append(f"{name}={as_recorded(value)}")
+            elif origin == KEPT_DEFAULT:
+                today = as_recorded(self._todays[name]) or "blank"
+                defaults.append(f"'{name}' stays {as_recorded(value) or 'blank'}, where it is now {today}")
+            elif (
+                origin == "workbook"
+                and before
+                and before.origin == "command"
+                and before.value != as_recorded(value)
+            ):
+                dropped.append(f"{name}={before.value}")
+        notes = []
+        if defaults:
+            notes.append(
+                "A default has changed since this workbook was first fitted, and its own choice is kept: "
+                f"{'; '.join(defaults)}. To take today's, give it as a setting, or delete the sheet {SHEET}."
+            )
+        if commands:
+            notes.append(
+                f"Kept from the command that made this workbook's results: {listed(commands, 20)}. "
+                f'To drop one, add --set "NAME=" or delete its row on the sheet {SHEET}.'
+            )
+        if dropped:
+            notes.append(f"The earlier run had --set {listed(dropped, 20)}. This one follows the workbook.")
+        return notes
+
+    @property
+    def known(self) -> set[str]:
+        """The labels of the settings that have been looked for."""
+        return set(self._asked)
+
+    def require_read(self, given: Given, complaint: str) -> None:
+        if label(given.name) not in self._asked:
+            near = get_close_matches(label(given.name), self._asked, 1, 0.6)
+            advice = f"Did you mean '{self._asked[near[0]]}'?" if near else "The manual lists the settings."
+            raise InputError(f"{complaint} {advice}", given.where)
+
     @contextmanager
     def defaults_unrecorded(self) -> Iterator[None]:
         """For settings that play no part in this run: they are checked, but only given ones are recorded."""
         before = set(self.record)
         yield
         self.record = {
-            name: entry for name, entry in self.record.items() if name in before or entry[1] != "default"
+            name: entry
+            for name, entry in self.record.items()
+            if name in before or entry[1] not in ("default", KEPT_DEFAULT)
         }
 
     def origin(self, setting: Setting[Any]) -> str:
-        """'command', 'workbook' or 'default'."""
+        """'command', 'workbook', 'default', or that of a choice kept from the earlier run."""
         return self._given[label(setting.name)].origin if setting in self else "default"
 
     def starting_with(self, word: str) -> list[str]:
@@ -236,7 +333,7 @@ class Settings:
                     f"'{given.name}' is outside the list of settings. Move it there.", given.where
                 )
         for key, given in self._given.items():
-            if key not in self._asked:
+            if key not in self._asked and given.origin != KEPT_COMMAND:
                 typed = given.origin == "command"
                 near = get_close_matches(key, self._asked, 1, 0.6) if typed else _near_miss(key, open_names)
                 if near or typed:

@@ -1,46 +1,17 @@
-"""Result pages on the fit, for any model: its verdict, parameters, residuals and settings."""
+"""Result pages on the fit, for any model: its parameters, residuals and settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from xlstam.engine.covariance import Z_95
-from xlstam.errors import listed
-from xlstam.inputs.settings import Settings
+from xlstam.inputs.run_record import FORMAT_ROW, KEPT_DEFAULT, SHEET
+from xlstam.inputs.settings import Settings, as_recorded
 from xlstam.models.interface import Fit, Source
 from xlstam.reports.report import Line, Page, Plot, Table
 from xlstam.version import FORMAT_VERSION, VERSION
 from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE
-
-
-def summary(
-    fit: Fit, facts: Sequence[tuple[str, object]], plots: Sequence[Plot], warnings: Sequence[str]
-) -> Page:
-    parts = "; ".join(
-        f"{name.replace('ssr_', 'SSR ').replace('ln_sigma', 'ln σ terms')} {value:.6g}"
-        for name, value in fit.components.items()
-        if value
-    )
-    verdict = f"Yes: the largest gradient is {fit.max_gradient:.1e}, and the Hessian is positive definite"
-    if not len(fit.x):
-        verdict = "Nothing is fitted: the catches and the starting values give the stock"
-    heading = [
-        ("Converged", verdict if fit.converged else "NO"),
-        ("Objective", f"{fit.objective:.6f}" + (f" ({parts})" if 1 < len(fit.components) < 6 else "")),
-        ("Parameters", fit.n_parameters),
-        (
-            "Observations",
-            listed((f"{s.name} {np.isfinite(s.observed).sum():,}" for s in fit.model.sources), 6),
-        ),
-    ]
-    alerts = [] if fit.converged else ["THE FIT DID NOT CONVERGE. Do not use these numbers for advice."]
-    title = f"{fit.model.title}: {fit.model.name}" if fit.model.title else f"{fit.model.name} assessment"
-    note = (
-        f"Written by xlstam {VERSION}. The next run replaces the blue-tabbed sheets; rename one to keep it."
-    )
-    facts = [*heading, *facts]
-    return Page("Summary", title, (), plots, [note, *(f"• {warning}" for warning in warnings)], alerts, facts)
 
 
 def parameters(fit: Fit) -> Page:
@@ -66,7 +37,7 @@ def parameters(fit: Fit) -> Page:
     return Page("Parameters", "Parameters", [Table("Parameters", frame, formats=formats)], notes=[note])
 
 
-def residuals(fit: Fit) -> list[Page]:
+def residuals(fit: Fit, one_step_ahead: Mapping[str, np.ndarray] | None = None) -> list[Page]:
     """A grid for each source, and one long table of every observation that their plots are drawn from."""
     sources = [source for source in fit.model.sources if not np.isnan(source.observed).all()]
     if not sources:
@@ -77,7 +48,8 @@ def residuals(fit: Fit) -> list[Page]:
     long = Table("Fitted values", pd.concat(parts, ignore_index=True), formats=formats)  # type: ignore[arg-type]
     pages, first = [], 0
     for source, part in zip(sources, parts, strict=True):
-        pages.append(_residual_page(source, fit.fitted[source.name], long, range(first, first + len(part))))
+        rows, own = range(first, first + len(part)), (one_step_ahead or {}).get(source.name)
+        pages.append(_residual_page(source, fit.fitted[source.name], own, long, rows))
         first += len(part)
     return [*pages, Page("Fitted values", "Every observation and its fitted value", [long])]
 
@@ -93,9 +65,14 @@ def _long(source: Source, fitted: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(labels | {name: grid[rows, columns] for name, grid in values.items()})
 
 
-def _residual_page(source: Source, fitted: np.ndarray, long: Table, rows: range) -> Page:
+def _residual_page(
+    source: Source, fitted: np.ndarray, one_step_ahead: np.ndarray | None, long: Table, rows: range
+) -> Page:
     scale = "ln(observed / fitted)" if source.logarithmic else "Observed − fitted"
-    grid = source.table(source.residuals(fitted)).rename_axis("Year")
+    values = source.residuals(fitted)
+    if one_step_ahead is not None:
+        scale, values = "One-step-ahead residuals, in standard deviations", one_step_ahead
+    grid = source.table(values).rename_axis("Year")
     tables = [Table("Residuals", grid, formats="0.00", diverging=True)]
     points = [
         Line(long, "Fitted", "Fitted", "1:1", colour=GREY, in_legend=False, rows=rows),
@@ -115,7 +92,7 @@ def _residual_page(source: Source, fitted: np.ndarray, long: Table, rows: range)
         what = (
             f"{how.capitalize()} over the observed ages" if len(source.columns) > 1 else "Observed and fitted"
         )
-        tables.append(Table(what, pd.DataFrame(totals, grid.index)))
+        tables.append(Table(what, pd.DataFrame(totals, grid.index), for_charts=True))
         lines = [
             Line(tables[1], "Year", "Fitted", colour=NAVY),
             Line(tables[1], "Year", "Observed", look="points", colour=ORANGE),
@@ -127,12 +104,9 @@ def _residual_page(source: Source, fitted: np.ndarray, long: Table, rows: range)
 
 
 def run_record(settings: Settings, source: str) -> Page:
-    rows = [("xlstam version", VERSION, ""), ("Workbook format", FORMAT_VERSION, ""), ("Input", source, "")]
-    rows += [
-        (name, value, origin) for name, (value, origin) in settings.record.items() if value not in (None, "")
-    ]
-    frame = pd.DataFrame(
-        [(n, f"{v:.15g}" if isinstance(v, float) else str(v), o) for n, v, o in rows],
-        columns=["Setting", "Value", "From"],
-    )
-    return Page("Run record", "What this run used", [Table("Run record", frame)])
+    rows = [("xlstam version", VERSION, ""), (FORMAT_ROW, str(FORMAT_VERSION), ""), ("Input", source, "")]
+    for name, (value, origin) in settings.record.items():
+        if as_recorded(value) or origin == KEPT_DEFAULT:
+            rows.append((name, as_recorded(value), origin))
+    frame = pd.DataFrame(rows, columns=["Setting", "Value", "From"])
+    return Page(SHEET, "What this run used", [Table(SHEET, frame)])

@@ -6,7 +6,8 @@ import pandas as pd
 
 from xlstam.formula.contents import Contents
 from xlstam.formula.values import Key
-from xlstam.reports.report import Page, Table, lay_out
+from xlstam.reports.layout import lay_out
+from xlstam.reports.report import Page, Table
 from xlstam.solver.solving import SOLVED, Effort, Outcome
 from xlstam.version import VERSION
 from xlstam.workbook.cells import address

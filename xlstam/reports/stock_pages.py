@@ -29,6 +29,16 @@ def titled(title: str, stock: StockAtAge, fit: Fit) -> str:
     return f"{title}: {stock.name}" if len(fit.stocks) > 1 else title
 
 
+def with_interval(fit: Fit, bootstrap: Bootstrap | None, species: int, key: str) -> tuple[np.ndarray, ...]:
+    """A series, and the ends of its 95% interval."""
+    rows = fit.summary[fit.summary.species == fit.stocks[species].name]
+    estimate = rows[key].to_numpy()
+    if bootstrap:
+        return estimate, *bootstrap.percentiles(key, species)[["2.5%", "97.5%"]].to_numpy().T
+    spread = np.exp(Z_95 * rows[f"{key}_cv"].to_numpy())
+    return estimate, estimate / spread, estimate * spread
+
+
 def by_year(fit: Fit, bootstrap: Bootstrap | None, units: Units) -> tuple[Page, list[Plot]]:
     """The summary table, and the standard graphs that are drawn from it."""
     tables, plots = [], []
@@ -37,10 +47,7 @@ def by_year(fit: Fit, bootstrap: Bootstrap | None, units: Units) -> tuple[Page, 
         columns: dict[str, np.ndarray] = {}
         names = headings(stock, units)
         for key, (name, unit) in names.items():
-            estimate, spread = rows[key].to_numpy(), np.exp(Z_95 * rows[f"{key}_cv"].to_numpy())
-            low, high = estimate / spread, estimate * spread
-            if bootstrap:
-                low, high = bootstrap.percentiles(key, i)[["2.5%", "97.5%"]].to_numpy().T
+            estimate, low, high = with_interval(fit, bootstrap, i, key)
             columns |= {f"{name} ({unit})": estimate, f"{name} low": low, f"{name} high": high}
         observed = f"Observed yield ({names['yield'][1]})"
         if (catch := fit.model.observed_catch().get(stock.name)) is not None:

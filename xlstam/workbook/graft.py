@@ -82,7 +82,7 @@ def open_package(book: Book) -> Package:
     """The package that sheets are added to. For other formats it is a copy of the values."""
     if book.kind in ("xls", "text"):
         taken: set[str] = set()
-        return write_sheets([_values_of(sheet, taken) for sheet in book.sheets])
+        return write_sheets([values_of(sheet, free_name(sheet.name, taken)) for sheet in book.sheets])
     package = Package(book.content, book.path.name)
     if package.tree(package.workbook).tag != f"{{{MAIN}}}workbook":
         raise InputError(
@@ -135,8 +135,10 @@ def _renamed(sheets: Sequence[NewSheet], taken: set[str]) -> list[NewSheet]:
     ]
 
 
-def _values_of(sheet: Sheet, taken: set[str]) -> NewSheet:
-    copy = NewSheet(free_name(sheet.name, taken))
+def values_of(sheet: Sheet, name: str) -> NewSheet:
+    copy = NewSheet(name)
+    if name != sheet.name:  # cut short, it may lose the word that says what it holds
+        copy.hidden_names["xlstam_name"] = '"' + sheet.name.replace('"', '""') + '"'
     for (row, column), value in sheet.values.items():
         if isinstance(value, CellError) and value.code.startswith("#"):
             copy.formula(row, column, value.code, value)

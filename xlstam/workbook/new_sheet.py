@@ -1,12 +1,17 @@
 """A sheet to be written: plain data, so that it can be inspected as well as saved."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from xlstam.workbook.cells import Cell, Range
 
 NAVY, BLUE, PALE, ORANGE, GREY = "#1F3864", "#2E75B6", "#DDEBF7", "#C55A11", "#595959"
-PALETTE = (BLUE, ORANGE, "#548235", "#7030A0", "#BF9000", "#00939C", "#C00000", GREY)
+PALETTE = (
+    *(BLUE, ORANGE, "#548235", "#7030A0", "#BF9000", "#00939C", "#C00000", GREY),
+    *("#E377C2", "#92D050", "#7F3F00", "#00B0F0", "#FFC000", "#002060", "#B4A7D6", "#A6A6A6"),
+)
+_USUAL_WIDTH, _USUAL_HEIGHT = 8.43, 15.0
 
 
 class Style(NamedTuple):
@@ -135,8 +140,28 @@ class NewSheet:
 
     def paragraph(self, row: int, columns: range, text: str, style: Style = PLAIN) -> None:
         """Wrap text across columns whose widths are already set. Excel does not size merged rows itself."""
-        width = sum(self.widths.get(column, 8.43) for column in columns)
+        width = sum(self.widths.get(column, _USUAL_WIDTH) for column in columns)
         self.put(row, columns[0], text, style._replace(wrap=True, align="left"))
         if len(columns) > 1:
             self.merged.append(Range(row, columns[0], row, columns[-1]))
-        self.heights[row] = min(409.0, 15.0 * (1 + int(len(text) * (1.08 if style.bold else 1.0) / width)))
+        scale = style.size / PLAIN.size
+        lines = 1 + int(len(text) * scale * (1.08 if style.bold else 1.0) / width)
+        self.heights[row] = min(
+            409.0, max(self.heights.get(row, 0), math.ceil(_USUAL_HEIGHT * scale) * lines)
+        )
+
+    def row_pixels(self, row: int) -> int:
+        return int(self.heights.get(row, _USUAL_HEIGHT) * 4 / 3)
+
+    def column_pixels(self, column: int) -> int:
+        return round(self.widths.get(column, _USUAL_WIDTH) * 7) + 5
+
+    def left_edge(self, column: int) -> int:
+        """In pixels from the sheet's edge."""
+        return sum(map(self.column_pixels, range(1, column)))
+
+    def column_at(self, pixels: int) -> int:
+        column = 1
+        while (pixels := pixels - self.column_pixels(column)) >= 0:
+            column += 1
+        return column

@@ -21,7 +21,8 @@ def add_chart(workbook: Any, target: Any, sheets: dict[str, NewSheet], chart: Ch
     )
     lines = workbook.add_chart({"type": "line"}) if filled else main
     ordered = sorted(chart.series, key=lambda series: series.look not in ("area", "column"))
-    colours = cycle(PALETTE)
+    taken = {series.colour for series in ordered}
+    colours = cycle([colour for colour in PALETTE if colour not in taken] or PALETTE)
     for series in ordered:
         owner = main if series.look in ("area", "column") else lines
         owner.add_series(_series(series, sheets, series.colour or next(colours)))

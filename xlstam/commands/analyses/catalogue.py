@@ -15,6 +15,7 @@ from xlstam.commands.analyses.projection import PROJECTION
 from xlstam.commands.analyses.reference_points import REFERENCE_POINTS
 from xlstam.commands.analyses.residual_tests import RESIDUAL_TESTS
 from xlstam.commands.analyses.retrospective import RETROSPECTIVE
+from xlstam.commands.analyses.runs import RUNS
 from xlstam.commands.analyses.self_test import SELF_TEST, STRUCTURAL_ERROR
 from xlstam.commands.analyses.stock_recruit import STOCK_RECRUIT
 
@@ -32,6 +33,7 @@ ANALYSES = (
     CATCH_OPTIONS,
     PROJECTION,
     CLOSED_LOOP,
+    RUNS,
 )
 
 # Each flag, with the group under which the command line lists it.

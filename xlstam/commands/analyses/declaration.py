@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from xlstam.analysis.diagnostics.verdict import Verdict
     from xlstam.analysis.prediction import Prediction, PredictionOptions
     from xlstam.engine.parallel import Workers
+    from xlstam.inputs.inputs import Inputs
     from xlstam.inputs.run_settings import Units
     from xlstam.models.interface import Fit, Model
     from xlstam.reports.report import Page, Plot, Table
     from xlstam.workbook.new_sheet import NewSheet
 
-DIAGNOSTICS, ADVICE = "Diagnostics", "Advice"
+DIAGNOSTICS, ADVICE, COMPARISON = "Diagnostics", "Advice", "Comparison"
 EVERY_DIAGNOSTIC = kinds.switch("Diagnostics", False, "Run every diagnostic that is not set to 0 or no.")
 _LARGE = 300  # parameters, past which the default numbers of refits are smaller
 
@@ -57,8 +58,12 @@ class Analysis:
 class Request:
     """The settings, as an analysis reads them before the fit."""
 
-    settings: Settings
+    inputs: Inputs
     model: Model
+
+    @property
+    def settings(self) -> Settings:
+        return self.inputs.settings
 
     def __getitem__(self, setting: Setting[Any]) -> Any:
         return self.settings[setting]
@@ -101,6 +106,7 @@ class Run:
     units: Units
     workers: Workers
     wanted: Mapping[str, Any]  # the options of each analysis that is to run, by key
+    doubts: Sequence[str] = ()  # as they are to stand at the top of an advice sheet
     graphs: Sequence[Plot] = ()  # the standard ones, to which an analysis may add
     results: dict[str, Any] = field(default_factory=dict)  # by key
 

@@ -1,6 +1,5 @@
 """Decides which analyses the settings ask for, and runs them in turn."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,10 +56,8 @@ def run_analyses(run: Run) -> dict[str, Finding]:
     return {VERDICTS: _verdicts(list(diagnostics.values())), **diagnostics, **others}
 
 
-def in_reading_order(findings: Mapping[str, Finding]) -> list[Finding]:
-    """A reader wants the advice before the diagnostics."""
-    advice = {analysis.key for analysis in ANALYSES if analysis.group == ADVICE}
-    return [findings[key] for key in sorted(findings, key=lambda key: key not in advice)]
+def is_advice(key: str) -> bool:
+    return any(analysis.key == key and analysis.group == ADVICE for analysis in ANALYSES)
 
 
 def _diagnose(analysis: Analysis, run: Run) -> Finding:
@@ -76,7 +73,8 @@ def _step(analysis: Analysis, run: Run, earlier: dict[str, Finding]) -> Finding:
         for key in analysis.rests_on:
             if earlier[key].result is None:
                 raise NotApplicable(earlier[key].json["not_applicable"])
-        require_stock(run.fit)
+        if analysis.group == ADVICE:
+            require_stock(run.fit)
         finding = analysis.run(run, run.wanted[analysis.key])
     except NotApplicable as reason:
         page = Page(analysis.title, analysis.title, notes=[f"Not run. {reason}"])
