@@ -43,7 +43,8 @@ def write_sheets(
     parts = [
         relation.part for relation in package.relations(package.workbook) if relation.kind == "worksheet"
     ]
-    numbers = [int(number) for number in re.findall(rb'<c r="A\d+" s="(\d+)"', package.read(parts[0]))]
+    column_a = re.findall(rb'<c r="A\d+" s="(\d+)"', package.read(parts[0]))
+    numbers = [int(number) for number in column_a[: len(styles)]]  # links may follow the blank cells
     if move_formats:
         moved = move_formats(package)
         numbers = [moved[number] for number in numbers]
