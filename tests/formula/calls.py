@@ -10,10 +10,12 @@ DATA = {
     **column("C", [0.4, -1.2, 2.5, 0.0, -3.3, 1.1, 7.0, 2.0]),
     **column("D", ["cod", "haddock", "Cod", "saithe", None, "ling", "hake", "cod"]),
     **column("E", [4.0, "x", None, -2.0, 10.0, None, 0.5, 3.0]),
+    **column("A", [1.5, ">2.5"], 9),  # criteria, for the table A1:C8 with its first row as headings
 }
 # In a call, x is any number, p is a probability, s is positive, k is 1 to 4, n is 5 to 12, b is logical,
 # and d is a date. Each is drawn afresh wherever it stands.
 CALLS = {
+    "A1:C8,2+b,A9:A10": "DSUM DAVERAGE DCOUNT DCOUNTA DMAX DMIN DPRODUCT DSTDEV DSTDEVP DVAR DVARP",
     "x": "ABS SIGN EXP INT SIN COS TAN ATAN SINH COSH TANH ASINH ACOT SEC CSC COT SECH "
     "CSCH COTH DEGREES RADIANS EVEN ODD ERF ERF.PRECISE ERFC ERFC.PRECISE FISHERINV "
     "NORMSDIST PHI GAUSS GAMMA ISEVEN ISODD NOT N TYPE LN SQRT ISNUMBER ISTEXT "
@@ -96,12 +98,13 @@ DATE(1990+n,n*2,n*5) TIME(n,n*9,k) SECOND(TIME(k,k,n)) DATEDIF(30000,d,"M") DATE
 DATEVALUE("2019-03-04") TIMEVALUE("12:30") WEEKDAY(d,2) MID(D2,k,k) REPLACE(D2,k,2,"x")
 SUBSTITUTE(D2,"d","t",k) TEXTJOIN("-",b,D1:D8) CHAR(60+n) UNICHAR(940+n) NUMBERVALUE("1.234,5",",",".")
 TEXT(x*999,"#,##0.00") TEXT(p,"0.0%") TEXT(s*1000,"0.00E+00") TEXT(d,"yyyy-mm-dd") TEXT(k,"000")
-HYPERLINK("a","shown")
+HYPERLINK("a","shown") DGET(D1:E8,2,D1:D2)
 """
-# Not in LibreOffice 7, or different at each calculation. test_calculate.py has their expected values.
+# Not in LibreOffice 7, or different at each calculation. Other tests have their expected values.
 ELSEWHERE = """
 RAND RANDBETWEEN RANDARRAY NOW TODAY XLOOKUP XMATCH SEQUENCE SORT UNIQUE FILTER VSTACK HSTACK SINGLE
-ANCHORARRAY BINOM.DIST.RANGE
+ANCHORARRAY BINOM.DIST.RANGE MAP REDUCE SCAN BYROW BYCOL MAKEARRAY TAKE DROP CHOOSEROWS CHOOSECOLS TOROW TOCOL
+WRAPROWS WRAPCOLS EXPAND SORTBY
 """
 TEMPLATES = [f"{name}({arguments})" for arguments, names in CALLS.items() for name in names.split()]
 TEMPLATES += [formula.replace("_", " ") for formula in FORMULAS.split()]

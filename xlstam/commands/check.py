@@ -17,7 +17,7 @@ from xlstam.formula.contents import Contents
 from xlstam.formula.irregular import TYPED_OVER, irregular_cells
 from xlstam.formula.second_opinions import by_builtin, by_formulas, by_libreoffice
 from xlstam.formula.syntax import Unreadable, parse, pattern
-from xlstam.formula.values import Frozen, Key, Volatile
+from xlstam.formula.values import CALC, SPILL, VALUE, Frozen, Key, Volatile
 from xlstam.reports.report import Table
 from xlstam.solver.solved_cells import solved_cells
 from xlstam.workbook.book import NOT_CALCULATED, Book, CellError
@@ -157,8 +157,10 @@ def _skipped(calculation: Calculation, live: dict[Key, Entry], engine: str) -> d
     contents, frozen = calculation.contents, calculation.frozen
     # RAND that was not on a live sheet to begin with is a fault, and must not excuse the cells it feeds.
     random = {key for key, why in frozen.items() if isinstance(why, Volatile) and key not in live}
-    excused = calculation.dependants(key for key, entry in live.items() if "RAND(" in entry.formula)
-    skipped = dict.fromkeys(excused | calculation.dependants(random).difference(live), RANDOM)
+    excused = calculation.dependants(
+        (key for key, entry in live.items() if "RAND(" in entry.formula), surely=True
+    )
+    skipped = dict.fromkeys(excused | calculation.dependants(random, surely=True).difference(live), RANDOM)
     for key in calculation.reads:
         if key not in live and key not in skipped:
             if contents.stored[key] == NOT_CALCULATED:
@@ -220,4 +222,6 @@ def _agree(found: object, expected: object, slack: float = 0.0) -> bool:
         return isinstance(found, bool) == isinstance(expected, bool) and found == expected
     if isinstance(found, float | int) and isinstance(expected, float | int):
         return math.isclose(found, expected, rel_tol=TOLERANCE, abs_tol=max(slack, 1e-12))
+    if expected == VALUE and found in (CALC, SPILL):  # which is how a file stores these
+        return True
     return ("" if found is None else found) == expected

@@ -11,10 +11,13 @@ from xlstam.errors import InputError
 from xlstam.formula.compiler import Code, Compiler
 from xlstam.formula.contents import Contents
 from xlstam.formula.data_tables import data_table
-from xlstam.formula.syntax import Name, Reference, TablePart, TooDeep, parts
+from xlstam.formula.displayed import as_displayed
+from xlstam.formula.mentions import read_mentioned
+from xlstam.formula.moments import EPOCH, EPOCH_1900, EPOCH_1904
+from xlstam.formula.syntax import TooDeep
 from xlstam.formula.traced import SMALLEST, concrete, holds
-from xlstam.formula.values import NUM, NUMBERS, Area, Array, Frozen, Key, Ref, first
-from xlstam.workbook.book import NOT_CALCULATED, Book, Formula, Value
+from xlstam.formula.values import CALC, NUM, NUMBERS, SPILL, Area, Array, Frozen, Key, Lambda, Unread
+from xlstam.workbook.book import NEWER_ERROR, NOT_CALCULATED, Book, CellError, Formula, Value
 from xlstam.workbook.cells import Cell
 
 ITERATED_CELLS = 1_000_000  # evaluations that one circular calculation may take
@@ -52,6 +55,7 @@ class Calculation:
         self.loops: dict[Key, Any] = {}  # where circles were cut, and the value assumed there
         self.passes = self.fewest_passes = 0  # round the circles: the most taken, and the least to take
         self.in_table = False
+        self.depth = 0  # of LAMBDAs within LAMBDAs
         self.key, self.row, self.column = (0, 1, 1), 1, 1  # the cell being computed
         self._reading: list[Any] = []
         self._ranges: dict[object, Any] = {}
@@ -59,14 +63,16 @@ class Calculation:
         self._unsettled: set[Key] = set()
         self._code: dict[tuple[int, bool, str], Code] = {}
         self.iterative = contents.book.calculation.get("iterate") in ("1", "true")
+        self._rounding = contents.book.precision_as_displayed
+        self._epoch = EPOCH_1904 if contents.book.date1904 else EPOCH_1900
 
     def __getstate__(self) -> dict[str, Any]:
         """For a worker, which compiles the formulas for itself."""
         return vars(self) | {"_code": {}, "_ranges": {}, "_reading": []}
 
-    def compiler(self, *, arrays: bool) -> Compiler:
-        """For formulas on the sheet of the cell being computed."""
-        return Compiler(self.contents, self.key[0], arrays)
+    def compiler(self, *, arrays: bool, sheet: int | None = None) -> Compiler:
+        """For formulas on a sheet: by default that of the cell being computed."""
+        return Compiler(self.contents, self.key[0] if sheet is None else sheet, arrays)
 
     def cell(self, key: Key) -> Any:
         self._reading.append(key)
@@ -197,6 +203,7 @@ class Calculation:
     def _result(self, key: Key) -> Any:
         self.key, (sheet, self.row, self.column), self._reading = key, key, []
         formula = self.contents.formulas[key]
+        EPOCH.set(self._epoch)
         try:
             if formula.kind == "dataTable":
                 return data_table(self, formula)
@@ -208,47 +215,49 @@ class Calculation:
             return self._code[form](self)
         except Frozen as frozen:
             self.frozen[key] = frozen.with_traceback(None)
-            self._read_references(key)
+            read_mentioned(self, key)
             return None
         except RecursionError:
             raise InputError(str(TooDeep()), self.contents.where(key)) from None
-
-    def _read_references(self, key: Key) -> None:
-        """A frozen cell still depends on what its formula mentions."""
-        try:
-            nodes = parts(self.contents.tree(key))
-        except Frozen:
-            return
-        compiler = Compiler(self.contents, key[0], True)
-        for node in nodes:
-            try:
-                if isinstance(node, Reference | Name | TablePart):
-                    found = compiler.anything(node)(self)
-                    if type(found) is Ref and not any(area.holds(key) for area in found.areas):
-                        found.filled()
-            except Frozen:
-                continue
 
     def _spread(self, key: Key, result: Any) -> list[tuple[Key, Any]]:
         extent = self.contents.formulas[key].extent
         cells = Area(key[0], *extent).cells() if extent else [key]
         if key in self.frozen:
             return [(cell, self.contents.stored.get(cell, NOT_CALCULATED)) for cell in cells]
+        return [(cell, self._kept(cell, key, result)) for cell in cells]
+
+    def _kept(self, cell: Key, anchor: Key, result: Any) -> Any:
+        """What a cell holds of the result of the formula in `anchor`."""
         if type(result) is Array:
-            return [(cell, _as_stored(result.spread(cell[1] - key[1], cell[2] - key[2]))) for cell in cells]
-        return [(cell, _as_stored(result)) for cell in cells]
+            if result.shape != (1, 1) and self._is_blocked(anchor):
+                return SPILL
+            result = result.spread(cell[1] - anchor[1], cell[2] - anchor[2])
+        value = _as_stored(result)
+        if self._rounding and type(value) in NUMBERS:
+            return as_displayed(value, self.contents.sheets[cell[0]].formats.get(cell[1:], ""))
+        return value
+
+    def _is_blocked(self, key: Key) -> bool:
+        """Whether Excel found no room for this formula's array."""
+        stored = self.contents.stored[key]
+        marked = type(stored) is CellError and stored.reason == NEWER_ERROR.reason
+        return marked and self.contents.formulas[key].extent == key[1:] * 2
 
     def alone(self, key: Key) -> Any:
         """One formula's value from the values that its precedents have now."""
         anchor = self.contents.anchors.get(key, key)
         result = self._result(anchor)
-        if type(result) is Array and anchor not in self.frozen:
-            return _as_stored(result.spread(key[1] - anchor[1], key[2] - anchor[2]))
-        return self.contents.stored[key] if anchor in self.frozen else _as_stored(first(result))
+        return self.contents.stored[key] if anchor in self.frozen else self._kept(key, anchor, result)
 
-    def dependants(self, keys: Iterable[Key]) -> set[Key]:
-        """These cells, and those computed so far that read them, directly or not."""
+    def dependants(self, keys: Iterable[Key], *, surely: bool = False) -> set[Key]:
+        """These cells, and those computed so far that read them, directly or not.
+
+        A formula that cannot be read may read anything, so it counts too unless `surely`.
+        """
         found = set(keys)
+        if found and not surely:
+            found.update(key for key, why in self.frozen.items() if type(why) is Unread)
         circles = bool(self.loops)
         while found:
             before, areas = len(found), dict[Area, bool]()
@@ -329,7 +338,7 @@ class Calculation:
 def _as_stored(value: Any) -> Any:
     if type(value) is float:
         return 0.0 if -SMALLEST < value < SMALLEST else value if value - value == 0 else NUM
-    return 0.0 if value is None else value
+    return 0.0 if value is None else CALC if type(value) is Lambda else value
 
 
 def _close(new: Any, old: Any, tolerance: float) -> Any:

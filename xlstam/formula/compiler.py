@@ -1,14 +1,16 @@
 """Turns a formula's tree into nested Python functions of the calculation, which says which cell is meant."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from xlstam.formula.contents import Contents
 from xlstam.formula.functions import FUNCTIONS
 from xlstam.formula.functions.table import SINGLE, Function
+from xlstam.formula.lambdas import OMITTED, Variable, closure, given, local_name
 from xlstam.formula.operators import LAST, ON_REFERENCES, ON_VALUES
 from xlstam.formula.syntax import (
+    APPLY,
     Bracketed,
     Call,
     Chain,
@@ -21,7 +23,21 @@ from xlstam.formula.syntax import (
     Unreadable,
     parse,
 )
-from xlstam.formula.values import FAULTS, NAME, VALUE, Area, Array, Fault, Frozen, Place, Ref, error_of
+from xlstam.formula.values import (
+    FAULTS,
+    NAME,
+    VALUE,
+    Area,
+    Array,
+    Fault,
+    Frozen,
+    Lambda,
+    Place,
+    Ref,
+    Unread,
+    error_of,
+)
+from xlstam.workbook.book import UNREAD, CellError
 from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW
 
 Code = Callable[[Place], Any]
@@ -33,7 +49,8 @@ class Compiler:
     sheet: int
     arrays: bool  # as in an array formula; otherwise a range that must be one value is intersected
     inside: tuple[str, ...] = ()  # the defined names being expanded
-    local: tuple[tuple[str, Code], ...] = ()  # the names that LET has given
+    local: tuple[Variable, ...] = ()  # the names that LET and LAMBDA have given
+    functions: dict[str, Code] = field(default_factory=dict)  # the defined names that have been called
 
     def formula(self, tree: Node) -> Code:
         if isinstance(tree, Chain) and tree.operators[-1] in LAST:
@@ -74,7 +91,7 @@ class Compiler:
         except Fault as fault:
             return _constant(fault.error)
         except Frozen as frozen:
-            return _freezing(str(frozen))
+            return _freezing(type(frozen), str(frozen))
 
     def _anything(self, node: Node) -> Code:
         match node:
@@ -119,15 +136,22 @@ class Compiler:
         """Most names are plain references, which have quicker code."""
         try:
             text = self.contents.definition(node.name, self.sheet, node.sheet)
-            tree = parse(text) if text and node.name.lower() not in dict(self.local) else None
+            tree = parse(text) if text and not self._variable(node) else None
         except (Frozen, Unreadable):
             return None
         return tree if isinstance(tree, Reference) else None
 
+    def _variable(self, node: Node) -> Variable | None:
+        if not self.local or not isinstance(node, Name) or node.sheet:
+            return None
+        return next((known for known in reversed(self.local) if known.name == local_name(node.name)), None)
+
     def _name(self, node: Name) -> Code:
         name = node.name.lower()
-        if name in (local := dict(self.local)):
-            return local[name]
+        if variable := self._variable(node):
+            return variable.read
+        if name.startswith("_xleta."):  # a function by its name alone, as in BYROW(A1:C9,SUM)
+            return self._by_name(name.removeprefix("_xleta.").upper())
         text = self.contents.definition(name, self.sheet, node.sheet)
         if text is None:
             return self.anything(TablePart(name, "")) if name in self.contents.tables else _constant(NAME)
@@ -136,16 +160,24 @@ class Compiler:
         try:
             tree = parse(text)
         except Unreadable as error:
-            raise Frozen(f"the name {node.name}, which xlstam cannot read ({error})") from None
+            raise Unread(f"the name {node.name}, which xlstam cannot read ({error})") from None
         # Excel computes a name as an array formula.
-        return Compiler(self.contents, self.sheet, True, (*self.inside, qualified)).anything(tree)
+        return replace(self, arrays=True, inside=(*self.inside, qualified), local=()).anything(tree)
 
     def _call(self, node: Call) -> Code:
-        if node.name == "LET":
-            return self._let(node.arguments)
+        match node.name, node.arguments:
+            case "LET", arguments:
+                return self._let(arguments)
+            case "LAMBDA", (*parameters, body):
+                return self._lambda(parameters, body)
+            case "ISOMITTED", (argument,):
+                variable = self._variable(argument)
+                return lambda at: variable is not None and variable.value is OMITTED
+        if node.name == APPLY:
+            return self._apply(self.anything(node.arguments[0]), node.arguments[1:])
         function = FUNCTIONS.get(node.name)
         if function is None:
-            raise Frozen(f"the function {node.name.removeprefix('_XLL.')}, which xlstam does not have")
+            return self._apply(self._users_function(node.name), node.arguments)
         if not function.fewest <= len(node.arguments) <= function.most:
             raise Frozen(f"{node.name} with {len(node.arguments)} arguments")
         kinds = function.kinds_of(len(node.arguments))
@@ -162,14 +194,55 @@ class Compiler:
             return self.anything(arguments[0])
         if len(arguments) < 3 or not isinstance(name := arguments[0], Name):
             raise Frozen("LET without a name")
-        code, slot = self.anything(arguments[1]), [None]
-        body = replace(self, local=(*self.local, (name.name.lower(), lambda at: slot[0])))._let(arguments[2:])
+        code, variable = self.anything(arguments[1]), Variable(name.name)
+        body = replace(self, local=(*self.local, variable))._let(arguments[2:])
+        return lambda at: given([variable], [code(at)], body, at)
+
+    def _lambda(self, names: Sequence[Node], body: Node) -> Code:
+        parameters = [Variable(name.name) for name in names if isinstance(name, Name)]
+        if len(parameters) < len(names):
+            raise Frozen("LAMBDA without a name")
+        code = replace(self, arrays=True, local=(*self.local, *parameters)).anything(body)
+        return lambda at: closure(at, self.local, parameters, code)
+
+    def _by_name(self, name: str) -> Code:
+        def call(at: Place, arguments: Sequence[Any]) -> Any:
+            names = [Name(None, f"x{n}") for n in range(len(arguments))]
+            return replace(self, local=())._lambda(names, Call(name, tuple(names)))(at).call(arguments)
+
+        return lambda at: Lambda(lambda arguments: call(at, arguments))
+
+    def _users_function(self, spelling: str) -> Code:
+        """A name that holds a LAMBDA. It is compiled when first called, since it may call itself."""
+        if spelling == UNREAD:
+            raise Unread("an old formula that could not be translated")
+        sheet, _, name = spelling.rpartition("!")
+        node = Name(sheet or None, name)
+        if variable := self._variable(node):
+            return variable.read
+        text = None if sheet.startswith("[") else self.contents.definition(name, self.sheet, node.sheet)
+        if not text or text.startswith("#"):  # Excel may list a macro as a name that is #NAME?
+            raise Frozen(f"the function {spelling.removeprefix('_XLL.')}, which xlstam does not have")
 
         def run(at: Place) -> Any:
-            slot[0] = code(at)
-            return body(at)
+            if spelling not in self.functions:
+                self.functions[spelling] = replace(self, inside=()).anything(node)
+            if type(found := self.functions[spelling](at)) is Ref:  # where an Excel 4 macro begins
+                raise Frozen(f"the function {spelling}, which xlstam does not have")
+            return found
 
         return run
+
+    def _apply(self, function: Code, arguments: Sequence[Node]) -> Code:
+        inner = replace(self, arrays=True)
+        codes = [_constant(OMITTED) if node == Constant(None) else inner.anything(node) for node in arguments]
+
+        def run(at: Place) -> Any:
+            if type(found := function(at)) is not Lambda:
+                return found if type(found) is CellError else VALUE
+            return found.call([code(at) for code in codes])
+
+        return _caught(run)
 
 
 def _calling(function: Function, kinds: str, codes: list[Code], compiler: Compiler) -> Code:
@@ -203,9 +276,9 @@ def _constant(value: object) -> Code:
     return lambda at: value
 
 
-def _freezing(reason: str) -> Code:
+def _freezing(kind: type[Frozen], reason: str) -> Code:
     def run(at: Place) -> Any:
-        raise Frozen(reason)
+        raise kind(reason)
 
     return run
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xlstam import limits
 from xlstam.errors import InputError
 from xlstam.formula.syntax import Node, TablePart, TooDeep, Unreadable, parse, pattern
-from xlstam.formula.values import REF, VALUE, Area, Fault, Frozen, Key, require
+from xlstam.formula.values import REF, VALUE, Area, Fault, Frozen, Key, Unread, require
 from xlstam.workbook.book import NOT_CALCULATED, Book, CellError, Formula, Sheet, Value
 from xlstam.workbook.cells import Range, address, parse_address
 from xlstam.workbook.package import Package, relation_id
@@ -114,7 +114,7 @@ class Contents:
             except Unreadable as error:
                 self._trees[shape] = f"a formula that xlstam cannot read ({error})"
         if isinstance(tree := self._trees[shape], str):
-            raise Frozen(tree)
+            raise Unread(tree)
         return tree
 
     def sheets_named(self, name: str) -> range:

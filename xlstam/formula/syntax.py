@@ -7,6 +7,7 @@ from typing import NamedTuple
 from xlstam.workbook.book import CellError, Value
 from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW, Cell, Range, column_number
 
+APPLY = "()"  # the name of a Call whose first argument gives the function, as in LAMBDA(x,x+1)(2)
 NESTING = 64  # levels of brackets; Excel allows as many levels of functions
 
 
@@ -236,10 +237,16 @@ class _Parser:
         return _chain(operators, operands)
 
     def span(self) -> Node:
-        operands = [self.primary()]
+        operands = [self.applied()]
         while self.take(":"):
-            operands.append(self.primary())
+            operands.append(self.applied())
         return _chain([":"] * (len(operands) - 1), operands)
+
+    def applied(self) -> Node:
+        node = self.primary()
+        while isinstance(node, Call | Bracketed) and not self.tokens[-1].spaced and self.take("("):
+            node = Call(APPLY, (node, *self.arguments()))
+        return node
 
     def primary(self) -> Node:
         token = self.expect("number", "text", "error", "{", *_REFERENCES)

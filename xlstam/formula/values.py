@@ -5,11 +5,11 @@ A single value is a float, text, a bool, a CellError, None for a blank, or a tra
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from xlstam import limits
+from xlstam.formula.moments import depends_on_the_pc, moment
 from xlstam.formula.traced import Number, Traced, Truth, holds
 from xlstam.workbook.book import CellError
 
@@ -18,11 +18,11 @@ Key = tuple[int, int, int]  # the sheet's position, row, column
 NULL, DIV0, VALUE, REF, NAME, NUM, NA, CALC = map(
     CellError, ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A", "#CALC!")
 )
+SPILL = CellError("#SPILL!")
 NUMBERS = (float, Traced)  # compare with type(), as a Truth is a Traced
 LOGICALS = (bool, Truth)
 
 _NUMERAL = re.compile(r"\s*([+-]?)\$?((?:\d{1,3}(?:,\d{3})+|\d+)\.?\d*|\.\d+)([eE][+-]?\d+)?\s*(%?)\s*")
-_MOMENT = re.compile(r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?))? ?(?:(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?)?")
 
 
 class Fault(Exception):
@@ -38,6 +38,10 @@ class Frozen(Exception):
 
 class Volatile(Frozen):
     """RAND or NOW, which differ at each calculation."""
+
+
+class Unread(Frozen):
+    """A formula that cannot be read. It may depend on any cell, so it is never taken as a constant."""
 
 
 FAULTS = (Fault, ArithmeticError, ValueError)
@@ -62,6 +66,7 @@ class Array:
 
     @classmethod
     def of(cls, height: int, width: int, item: Callable[[int, int], Any]) -> "Array":
+        require(height > 0, width > 0, otherwise=VALUE if min(height, width) < 0 else CALC)
         if height * width > limits.CELLS:
             raise Frozen(f"an array of more than {limits.CELLS:,} cells")
         return cls([[item(r, c) for c in range(width)] for r in range(height)])
@@ -79,6 +84,13 @@ class Array:
         row = row if self.height > 1 else 0
         column = column if self.width > 1 else 0
         return self.rows[row][column] if row < self.height and column < self.width else NA
+
+
+class Lambda:
+    """What LAMBDA gives: a function, to call or to hand to another."""
+
+    def __init__(self, call: Callable[[Sequence[Any]], Any]) -> None:
+        self.call = call
 
 
 class Area(NamedTuple):
@@ -120,6 +132,7 @@ class Place(Reader, Protocol):
     key: Key
     row: int
     column: int
+    depth: int  # of LAMBDAs within LAMBDAs
 
 
 class Ref:
@@ -177,6 +190,8 @@ def each(function: Callable[..., Any], arguments: Sequence[Any]) -> Array:
 def checked(x: Any) -> Any:
     if type(x) is CellError:
         raise Fault(x)
+    if type(x) is Lambda:
+        raise Fault(VALUE)
     return x
 
 
@@ -189,25 +204,23 @@ def number(x: Any) -> Number:
         return Traced(x.value, x.node, x.tape)
     if kind is str:
         if (value := numeral(x)) is None:
-            raise Fault(VALUE)
+            raise not_a_number(x)
         return value
     return float(checked(x) or 0)
 
 
+def not_a_number(words: str) -> Exception:
+    if depends_on_the_pc(words):
+        return Frozen("a date in text, whose meaning depends on the PC")
+    return Fault(VALUE)
+
+
 def numeral(words: str) -> float | None:
-    """The number that text stands for. Dates are read only year first, as other orders depend on the PC."""
+    """The number that text stands for."""
     if match := _NUMERAL.fullmatch(words):
         value = float(match[1] + match[2].replace(",", "") + (match[3] or "")) / (100 if match[4] else 1)
         return value if value - value == 0 else None
-    if words.strip() and (match := _MOMENT.fullmatch(words.strip())):
-        try:
-            days = (date(*map(int, match.groups()[:3])) - date(1899, 12, 30)).days if match[1] else 0
-        except ValueError:
-            return None
-        return days + sum(
-            float(part or 0) / n for part, n in zip(match.groups()[3:], (24, 1440, 86400), strict=True)
-        )
-    return None
+    return moment(words)
 
 
 def integer(x: Any) -> int:

@@ -11,6 +11,7 @@ from xlstam.workbook.cells import Cell, Range, address
 
 SHEET_MARK = "xlstam_sheet"
 FORMAT_MARK = "xlstam_format"
+UNREAD = "UNREAD_FORMULA"  # the function that stands for an old formula which could not be translated
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class CellError:
 NOT_CALCULATED = CellError(
     "a formula with no stored value", "Open the workbook in Excel or LibreOffice and save it."
 )
+
+# A file stores #CALC!, #SPILL! and the like as #VALUE!, with a mark. Only the reason tells it from #VALUE!.
+NEWER_ERROR = CellError("#VALUE!", "Excel shows #CALC!, #SPILL! or another of its newer errors there.")
 
 Value = float | str | bool | CellError
 
@@ -61,6 +65,7 @@ class Sheet:
     hidden: bool = False
     part: str = ""  # its path inside an .xlsx package
     made_by: str = ""  # the xlstam command that will replace it; empty for the user's sheets
+    formats: dict[Cell, str] = field(default_factory=dict)  # read only if the precision is as displayed
 
     def where(self, *cells: Cell) -> str:
         """File, sheet and cells, for a message."""
@@ -79,6 +84,10 @@ class Book:
     calculation: dict[str, str] = field(default_factory=dict)  # calcPr: iterate, iterateCount, ...
     date1904: bool = False
     converted: bool = False  # `content` was made from the file at `path`, and must not replace it
+
+    @property
+    def precision_as_displayed(self) -> bool:
+        return self.calculation.get("fullPrecision") in ("0", "false")
 
     def find(self, *names: str) -> Sheet | None:
         """The user's sheet with one of these names, ignoring case, spacing and punctuation."""

@@ -7,12 +7,22 @@ import io
 import re
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from lxml import etree
 
 from xlstam import limits
 from xlstam.errors import InputError
-from xlstam.workbook.book import NOT_CALCULATED, Book, CellError, DefinedName, Formula, Sheet, Value
+from xlstam.workbook.book import (
+    NEWER_ERROR,
+    NOT_CALCULATED,
+    Book,
+    CellError,
+    DefinedName,
+    Formula,
+    Sheet,
+    Value,
+)
 from xlstam.workbook.cells import Cell, Range, column_number
 from xlstam.workbook.package import Element, Package, relation_id
 
@@ -22,6 +32,17 @@ _UNNUMBERED = re.compile(rb'<(?:c|row)(?:>|/>| (?!r="))')
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _NOT_A_DATE_CODE = re.compile(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|General|[Ee][+-]', re.IGNORECASE)
 _BUILT_IN_DATES = {*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59)}
+_BUILT_IN_NUMBERS = {
+    **dict.fromkeys((1, 3, 5, 6, 37, 38, 41, 42), "0"),
+    **dict.fromkeys((2, 4, 7, 8, 39, 40, 43, 44), "0.00"),
+    **{9: "0%", 10: "0.00%", 11: "0.00E+00", 48: "##0.0E+0"},
+}  # their digits alone
+
+
+class _Styles(NamedTuple):
+    dates: set[str]
+    formats: dict[str, str]  # empty unless the precision is as displayed
+    epoch: datetime
 
 
 def read_xlsx(path: Path, content: bytes) -> Book:
@@ -37,7 +58,6 @@ def _read_package(path: Path, content: bytes, package: Package) -> Book:
     parts = {relation.id: relation for relation in package.relations(package.workbook)}
     strings_part = package.related(package.workbook, "sharedStrings")
     strings = [_text(item) for item in package.tree(strings_part).findall("{*}si")] if strings_part else []
-    date_styles = _date_styles(package)
     properties, calculation = root.find("{*}workbookPr"), root.find("{*}calcPr")
     book = Book(
         path,
@@ -47,7 +67,7 @@ def _read_package(path: Path, content: bytes, package: Package) -> Book:
         calculation={} if calculation is None else dict(calculation.attrib),
         date1904=properties is not None and properties.get("date1904") in ("1", "true"),
     )
-    room = limits.CELLS
+    styles, room = _styles(package, book), limits.CELLS
     for entry in root.find("{*}sheets"):
         sheet = Sheet(
             _unescape(entry.get("name")), path.name, hidden=entry.get("state", "visible") != "visible"
@@ -55,7 +75,7 @@ def _read_package(path: Path, content: bytes, package: Package) -> Book:
         if relation := parts.get(relation_id(entry)):
             sheet.part = relation.part
             if relation.kind == "worksheet":
-                _read_cells(package.xml(sheet.part), sheet, strings, date_styles, room)
+                _read_cells(package.xml(sheet.part), sheet, strings, styles, room)
         room -= len(sheet.values)
         book.sheets.append(sheet)
     for entry in root.iterfind("{*}definedNames/{*}definedName"):
@@ -67,7 +87,7 @@ def _read_package(path: Path, content: bytes, package: Package) -> Book:
     return book
 
 
-def _read_cells(xml: bytes, sheet: Sheet, strings: list[str], date_styles: set[str], room: int) -> None:
+def _read_cells(xml: bytes, sheet: Sheet, strings: list[str], styles: _Styles, room: int) -> None:
     if len(xml) > 1_000_000 and not _UNNUMBERED.search(xml):
         xml = _EMPTY_ROWS.sub(b"", _EMPTY_CELLS.sub(b"", xml))
     if max(xml.count(b"</v>"), xml.count(b"</is>")) > room:
@@ -86,17 +106,21 @@ def _read_cells(xml: bytes, sheet: Sheet, strings: list[str], date_styles: set[s
             kind, value = node.get("t", "n"), None
             for item in node:
                 if item.tag.endswith("}v"):
-                    value = _value(kind, item.text, strings)
+                    value = _value(kind, item.text, strings, styles.epoch)
                 elif item.tag.endswith("}f"):
                     _read_formula(item, (row, column), sheet, shared)
                 elif item.tag.endswith("}is"):
                     value = _text(item)
             if value is not None:
                 sheet.values[row, column] = value
-                if kind == "d" or (kind == "n" and node.get("s", "0") in date_styles):
+                if kind == "d" or (kind == "n" and node.get("s", "0") in styles.dates):
                     sheet.dates.add((row, column))
+                elif kind == "e" and node.get("vm") and value == NEWER_ERROR:
+                    sheet.values[row, column] = NEWER_ERROR
             elif (row, column) in sheet.formulas:
                 sheet.values[row, column] = NOT_CALCULATED
+            if styles.formats and (code := styles.formats.get(node.get("s", "0"))):
+                sheet.formats[row, column] = code
         if len(sheet.values) > room:
             raise too_many_cells(sheet)
         element.clear()
@@ -111,7 +135,7 @@ def too_many_cells(sheet: Sheet) -> InputError:
     )
 
 
-def _value(kind: str, text: str | None, strings: list[str]) -> Value | None:
+def _value(kind: str, text: str | None, strings: list[str], epoch: datetime) -> Value | None:
     if kind in ("str", "inlineStr"):
         return _unescape(text or "")
     if not text:
@@ -122,7 +146,7 @@ def _value(kind: str, text: str | None, strings: list[str]) -> Value | None:
     if kind == "s":
         return strings[int(text)]
     if kind == "d":
-        return (datetime.fromisoformat(text).replace(tzinfo=None) - datetime(1899, 12, 30)) / timedelta(1)
+        return (datetime.fromisoformat(text).replace(tzinfo=None) - epoch) / timedelta(1)
     return text in ("1", "true") if kind == "b" else CellError(text)
 
 
@@ -150,14 +174,25 @@ def _unescape(text: str) -> str:
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
 
 
-def _date_styles(package: Package) -> set[str]:
+def _styles(package: Package, book: Book) -> _Styles:
+    found = _Styles(set(), {}, datetime(1904, 1, 1) if book.date1904 else datetime(1899, 12, 30))
     part = package.related(package.workbook, "styles")
     if part is None:
-        return set()
+        return found
     styles = package.tree(part)
-    dates = set(_BUILT_IN_DATES)
+    dates, codes = set(_BUILT_IN_DATES), dict(_BUILT_IN_NUMBERS)
     for entry in styles.iterfind("{*}numFmts/{*}numFmt"):
-        is_date = re.search("[dmyhs]", _NOT_A_DATE_CODE.sub("", entry.get("formatCode", "")), re.IGNORECASE)
-        (dates.add if is_date else dates.discard)(int(entry.get("numFmtId")))
-    formats = styles.findall("{*}cellXfs/{*}xf")
-    return {str(i) for i, entry in enumerate(formats) if int(entry.get("numFmtId", 0)) in dates}
+        number = int(entry.get("numFmtId"))
+        codes[number] = entry.get("formatCode", "")
+        (dates.add if is_date_format(codes[number]) else dates.discard)(number)
+    for i, entry in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
+        number = int(entry.get("numFmtId", 0))
+        if number in dates:
+            found.dates.add(str(i))
+        elif book.precision_as_displayed and number in codes:
+            found.formats[str(i)] = codes[number]
+    return found
+
+
+def is_date_format(code: str) -> bool:
+    return bool(re.search("[dmyhs]", _NOT_A_DATE_CODE.sub("", code), re.IGNORECASE))

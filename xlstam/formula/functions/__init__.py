@@ -2,14 +2,17 @@
 
 from xlstam.formula.functions import (
     aggregates,
+    database,
     dates,
     distributions,
     finance,
     logic,
     lookups,
+    mapping,
     mathematics,
     matrices,
     regression,
+    reshaping,
     statistics,
     strings,
 )
@@ -18,14 +21,17 @@ from xlstam.formula.functions.table import FUNCTIONS
 __all__ = [
     "FUNCTIONS",
     "aggregates",
+    "database",
     "dates",
     "distributions",
     "finance",
     "logic",
     "lookups",
+    "mapping",
     "mathematics",
     "matrices",
     "regression",
+    "reshaping",
     "statistics",
     "strings",
 ]

@@ -11,6 +11,7 @@ from xlstam.formula.operators import COMPARISONS
 from xlstam.formula.syntax import Call, parts
 from xlstam.formula.traced import Number, larger, smaller
 from xlstam.formula.values import (
+    DIV0,
     NUMBERS,
     VALUE,
     Array,
@@ -66,14 +67,29 @@ of_numbers("MAX", highest, "MAXA")
 of_numbers("MIN", lowest, "MINA")
 of_numbers("PRODUCT", lambda xs: math.prod(xs) if xs else 0.0)
 of_numbers("SUMSQ", lambda xs: total([x**2 for x in xs]))
-define("SUMXMY2", "aa", lambda a, b: total([(x - y) ** 2 for x, y in zip(*pairs(a, b), strict=True)]))
-define("SUMX2MY2", "aa", lambda a, b: total([x**2 - y**2 for x, y in zip(*pairs(a, b), strict=True)]))
-define("SUMX2PY2", "aa", lambda a, b: total([x**2 + y**2 for x, y in zip(*pairs(a, b), strict=True)]))
+
+
+def _over_pairs(term: Callable[[Number, Number], Number]) -> Callable[[Array, Array], Number]:
+    def add_up(a: Array, b: Array) -> Number:
+        xs, ys = pairs(a, b)
+        require(xs, otherwise=DIV0)
+        return total(list(map(term, xs, ys)))
+
+    return add_up
+
+
+define("SUMXMY2", "aa", _over_pairs(lambda x, y: (x - y) ** 2))
+define("SUMX2MY2", "aa", _over_pairs(lambda x, y: x**2 - y**2))
+define("SUMX2PY2", "aa", _over_pairs(lambda x, y: x**2 + y**2))
 
 
 @function("SUMPRODUCT", "a*a")
 def _sumproduct(*arrays: Array) -> Number:
     require(len({x.shape for x in arrays}) == 1, otherwise=VALUE)
+    if arrays[0].shape == (1, 1):  # a lone blank or text is not passed over, as it is in a range
+        require(
+            not any(checked(x.flat[0]) is None or type(x.flat[0]) is str for x in arrays), otherwise=VALUE
+        )
     terms = zip(*(x.flat for x in arrays), strict=True)
     return total([math.prod(xs) for xs in terms if all([type(checked(x)) in NUMBERS for x in xs])])  # noqa: C419
 
@@ -112,7 +128,7 @@ def wildcards(wanted: str) -> re.Pattern[str]:
     )
 
 
-def _criterion(wanted: Any) -> Callable[[Any], Any]:
+def criterion(wanted: Any) -> Callable[[Any], Any]:
     sign = "="
     if type(wanted) is str:
         match = _CRITERION.fullmatch(wanted)
@@ -145,7 +161,7 @@ def _passing(conditions: Sequence[Any], shape: tuple[int, int]) -> list[int]:
     kept = list(range(shape[0] * shape[1]))
     for cells, wanted in zip(map(array, conditions[::2]), conditions[1::2], strict=True):
         require(cells.shape == shape, otherwise=VALUE)
-        test, flat = _criterion(wanted), cells.flat
+        test, flat = criterion(wanted), cells.flat
         kept = [i for i in kept if test(flat[i])]
     return kept
 
@@ -154,7 +170,7 @@ def _passing(conditions: Sequence[Any], shape: tuple[int, int]) -> list[int]:
 def _count_if(*conditions: Any) -> int:
     cells = array(conditions[0])
     count = len(_passing(conditions, cells.shape))
-    if type(conditions[0]) is Ref and all(_criterion(wanted)(None) for wanted in conditions[1::2]):
+    if type(conditions[0]) is Ref and all(criterion(wanted)(None) for wanted in conditions[1::2]):
         count += conditions[0].area.height * conditions[0].area.width - len(cells.flat)  # blanks not read
     return count
 

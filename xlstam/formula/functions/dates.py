@@ -6,7 +6,8 @@ from datetime import date
 from typing import Any
 
 from xlstam.formula.functions.table import define, function
-from xlstam.formula.values import VALUE, Fault, numbers, numeral, require
+from xlstam.formula.moments import moment
+from xlstam.formula.values import not_a_number, numbers, require
 
 Day = tuple[int, int, int]  # year, month, day
 
@@ -129,8 +130,8 @@ def seconds_of(serial: float) -> int:
 
 
 def _moment(words: str) -> float:
-    if (value := numeral(words)) is None or not any(sign in words[1:] for sign in "-/:"):
-        raise Fault(VALUE)
+    if (value := moment(words)) is None:
+        raise not_a_number(words)
     return value
 
 
@@ -147,5 +148,5 @@ define("DAYS", "ii", lambda last, first: last - first)
 define("HOUR", "n", lambda serial: seconds_of(serial) // 3600)
 define("MINUTE", "n", lambda serial: seconds_of(serial) // 60 % 60)
 define("SECOND", "n", lambda serial: seconds_of(serial) % 60)
-define("DATEVALUE", "@t", lambda at, words: int(_moment(words)) - 1462 * at.contents.book.date1904)
+define("DATEVALUE", "t", lambda words: int(_moment(words)))
 define("TIMEVALUE", "t", lambda words: _moment(words) % 1)

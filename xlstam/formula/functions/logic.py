@@ -17,6 +17,7 @@ from xlstam.formula.values import (
     NUM,
     NUMBERS,
     REF,
+    SPILL,
     VALUE,
     Array,
     Fault,
@@ -35,7 +36,8 @@ from xlstam.formula.values import (
 )
 from xlstam.workbook.book import CellError
 
-_ERROR_TYPES = {NULL: 1, DIV0: 2, VALUE: 3, REF: 4, NAME: 5, NUM: 6, NA: 7, CALC: 14}
+_SHALLOW = 4  # LAMBDAs within LAMBDAs. Deeper, the branch not taken may be one that calls itself for ever
+_ERROR_TYPES = {NULL: 1, DIV0: 2, VALUE: 3, REF: 4, NAME: 5, NUM: 6, NA: 7, SPILL: 9, CALC: 14}
 
 
 def _across(pick: Callable[..., Any], at: Any, compiler: Any, head: Array, codes: tuple[Any, ...]) -> Array:
@@ -62,7 +64,7 @@ def _pick(condition: Any, yes: Any, no: Any = False) -> Any:
 def _if(at: Any, compiler: Any, test: Any, *branches: Any) -> Any:
     if type(condition := test(at)) is Array:
         return _across(_pick, at, compiler, condition, branches)
-    if type(condition := truth(condition)) is Truth and len(branches) == 2:
+    if type(condition := truth(condition)) is Truth and len(branches) == 2 and at.depth < _SHALLOW:
         try:
             both = [_single(code(at)) for code in branches]
             if all(type(x) in NUMBERS for x in both):
@@ -120,13 +122,19 @@ def _switch(value: Any, *cases: Any) -> Any:
     return next(found, cases[-1] if len(cases) % 2 else NA)
 
 
+def _is_logical(x: Any, direct: bool) -> bool:
+    if type(x) is str:
+        return direct and x.upper() in ("TRUE", "FALSE")
+    return direct or x is not None
+
+
 def _true_count(arguments: tuple[Any, ...]) -> tuple[Any, int]:
-    """How many are true, and out of how many. Text and blanks in ranges are left out."""
+    """How many are true, and out of how many. Blanks in ranges are left out, and so is most text."""
     found = [
         number(truth(x))
         for argument in arguments
         for x in items(argument)
-        if type(argument) not in (Ref, Array) or not (x is None or type(x) is str)
+        if _is_logical(x, direct=type(argument) not in (Ref, Array))
     ]
     require(found, otherwise=VALUE)
     return sum(found), len(found)

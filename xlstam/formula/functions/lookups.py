@@ -26,6 +26,7 @@ from xlstam.formula.values import (
 )
 from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW, address, quoted
 
+_PADDED_ROW = re.compile(r"((?:^|[!:])\$?[A-Za-z]{1,3}\$?)0+(?=[1-9]\d*(?::[^!]*)?$)")  # D01 is D1
 _R1C1 = re.compile(r"R(?:(\d+)|\[(-?\d+)\])?C(?:(\d+)|\[(-?\d+)\])?(?=:|$)", re.IGNORECASE)
 
 
@@ -35,7 +36,8 @@ def _folded(x: Any) -> Any:
 
 def _position(wanted: Any, table: Array, order: int, patterns: bool = True) -> int:
     """Where a value is in the first row: exactly (order 0), or by bisection of rising or falling values."""
-    line, kind, wanted = table.rows[0], rank(wanted), _folded(wanted)
+    wanted = 0.0 if wanted is None else _folded(wanted)
+    line, kind = table.rows[0], rank(wanted)
     if kind == 3:
         raise Fault(NA)
     if kind not in table.memo:
@@ -114,6 +116,12 @@ def _lookup(wanted: Any, table: Array, results: Array | None = None) -> Any:
 def _xmatch(wanted: Any, table: Array, mode: int = 0, direction: int = 1) -> int:
     table = _as_row(table)
     line: Sequence[Any] = table.rows[0]
+    if wanted is None:  # unlike the older lookups, these find a blank
+        blanks = [i for i, x in enumerate(line, 1) if x is None]
+        if blanks:
+            return blanks[-1 if direction == -1 else 0]
+        require(mode in (-1, 1), otherwise=NA)
+        wanted = 0.0
     if mode in (-1, 1):  # the nearest value below, or above
         alike = [_folded(x) for x in line if rank(x) == rank(wanted) < 3]
         side = [x for x in alike if (x >= _folded(wanted) if mode == 1 else x <= _folded(wanted))]
@@ -139,6 +147,7 @@ def _index(table: Any, row: int, column: int | None = None, area: int = 1) -> An
         require(1 <= area <= len(table.areas), otherwise=REF)
         table = Ref(table.reader, table.areas[area - 1])
     if column is None:
+        require(type(table) is not Ref or 1 in _shape(table), otherwise=REF)
         row, column = (0, row) if _shape(table)[0] == 1 else (row, 0)
     require(row >= 0, column >= 0, otherwise=VALUE)
     return _part(table, row - 1 if row else None, column - 1 if column else None)
@@ -168,6 +177,7 @@ def _indirect(at: Any, words: str, a1_style: bool = True) -> Any:
         require(1 <= row <= LAST_ROW, 1 <= column <= LAST_COLUMN, otherwise=REF)
         return address(row, column)
 
+    words = _PADDED_ROW.sub(r"\1", words.strip())
     try:
         node = parse(words if a1_style else _R1C1.sub(in_a1_style, words), (at.row, at.column))
     except Unreadable:

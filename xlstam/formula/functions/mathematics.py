@@ -8,6 +8,7 @@ import casadi as ca
 
 from xlstam.formula.functions.table import define, function
 from xlstam.formula.operators import power
+from xlstam.formula.rounding import rounded, rounding
 from xlstam.formula.traced import (
     Number,
     erfc,
@@ -76,19 +77,6 @@ def ceiling(x: Number) -> Number:
     return -floor(-x)
 
 
-def _rounding(whole: Callable[[Number], Number]) -> Callable[..., Number]:
-    def to_digits(x: Number, digits: int = 0) -> Number:
-        scale = 10.0 ** min(abs(digits), 300)
-        if digits < 0:
-            return sign(x) * whole(abs(x) / scale) * scale
-        return x if holds(abs(x) * scale >= 1e15) else sign(x) * whole(abs(x) * scale) / scale
-
-    return to_digits
-
-
-rounded = _rounding(lambda x: floor(x + 0.5))
-
-
 def _to_multiple(whole: Callable[[Number], Number]) -> Callable[..., Number]:
     """As FLOOR.MATH: the step's sign is ignored, and a mode mirrors the rounding of negative numbers."""
 
@@ -140,9 +128,15 @@ def _gamma(x: Number) -> Number:
     return exp(log_gamma(x)) if holds(x > 0) else linearised(math.gamma)(x)
 
 
-@function("FACT", "i")
-def _factorial(n: int) -> float:
-    require(n <= 170)
+def _whole(x: Number) -> int:
+    """The sign is checked before the decimals are dropped."""
+    require(x >= 0)
+    return integer(x)
+
+
+@function("FACT", "n")
+def _factorial(x: Number) -> float:
+    require((n := _whole(x)) <= 170)
     return float(math.factorial(n))
 
 
@@ -165,9 +159,7 @@ def _permutations(n: int, k: int) -> float:
 
 
 def _whole_numbers(arguments: tuple[Any, ...]) -> list[int]:
-    found = [integer(x) for x in numbers(arguments)]
-    require(all(n >= 0 for n in found))
-    return found
+    return [_whole(x) for x in numbers(arguments)]
 
 
 @function("MULTINOMIAL", "r*r")
@@ -197,8 +189,8 @@ define("INT", "n", floor)
 define("MOD", "nn", lambda x, d: x - d * _exact_floor(x / d))
 define("QUOTIENT", "nn", lambda x, d: truncated(x / d))
 define("ROUND", "n?i", rounded)
-define("ROUNDUP", "n?i", _rounding(ceiling))
-define("ROUNDDOWN TRUNC", "n?i", _rounding(floor))
+define("ROUNDUP", "n?i", rounding(ceiling))
+define("ROUNDDOWN TRUNC", "n?i", rounding(floor))
 define("FLOOR.MATH FLOOR.PRECISE", "n?nn", _to_multiple(floor))
 define("CEILING.MATH CEILING.PRECISE ISO.CEILING", "n?nn", _to_multiple(ceiling))
 define("EVEN", "n", lambda x: sign(x) * 2 * ceiling(abs(x) / 2))

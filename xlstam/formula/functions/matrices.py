@@ -79,7 +79,7 @@ def _sequence(*arguments: Any) -> Array:
     return Array.of(int(height), int(width), lambda r, c: start + step * (r * int(width) + c))
 
 
-def _sort_key(x: Any) -> tuple[int, Any]:
+def sort_key(x: Any) -> tuple[int, Any]:
     return rank(x), x.lower() if type(x) is str else x if rank(x) < 3 else 0
 
 
@@ -87,7 +87,7 @@ def _sort_key(x: Any) -> tuple[int, Any]:
 def _sort(x: Array, by: int = 1, order: int = 1, across: bool = False) -> Array:
     rows = (x.transposed if across else x).rows
     require(0 <= by <= len(rows[0]), otherwise=VALUE)
-    result = Array(sorted(rows, key=lambda row: _sort_key(row[max(by, 1) - 1]), reverse=order < 0))
+    result = Array(sorted(rows, key=lambda row: sort_key(row[max(by, 1) - 1]), reverse=order < 0))
     return result.transposed if across else result
 
 
@@ -95,7 +95,7 @@ def _sort(x: Array, by: int = 1, order: int = 1, across: bool = False) -> Array:
 def _unique(x: Array, across: bool = False, once: bool = False) -> Array:
     groups: dict[object, list[Any]] = {}
     for row in (x.transposed if across else x).rows:
-        key = tuple(_sort_key(float(item) if type(item) in NUMBERS else item) for item in row)
+        key = tuple(sort_key(float(item) if type(item) in NUMBERS else item) for item in row)
         groups.setdefault(key, []).append(row)
     result = Array([rows[0] for rows in groups.values() if not once or len(rows) == 1])
     return result.transposed if across else result

@@ -4,11 +4,12 @@ import calendar
 import re
 from typing import Any
 
+from xlstam.formula.displayed import general
 from xlstam.formula.functions.aggregates import wildcards
 from xlstam.formula.functions.dates import day_of, seconds_of
-from xlstam.formula.functions.mathematics import rounded
 from xlstam.formula.functions.table import define, function
 from xlstam.formula.operators import LONGEST_TEXT, short_enough
+from xlstam.formula.rounding import rounded
 from xlstam.formula.values import (
     LOGICALS,
     VALUE,
@@ -87,14 +88,11 @@ def _fixed(x: Any, digits: int = 2, plain: bool = False) -> str:
 @function("TEXT", "@vt")
 def _formatted(at: Any, x: Any, code: str) -> str:
     """Plain number and date formats. Others depend on the PC's language, or are rare in a model."""
-    if (
-        code.lower() == "general"
-        or code == "@"
-        or type(x) in LOGICALS
-        or (type(x) is str and numeral(x) is None)
-    ):
+    if code == "@" or type(x) in LOGICALS or (type(x) is str and numeral(x) is None):
         return text(x)
     value = float(number(x))
+    if code.lower() == "general":
+        return general(value)
     if _DATE_FORMAT.fullmatch(code.lower()):
         return _date_text(at, value, code.lower())
     if not (match := _NUMBER_FORMAT.fullmatch(code)) or not match[2] or match[2].endswith(","):
