@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import openpyxl
 import pytest
 import xlsxwriter
@@ -141,3 +142,15 @@ def test_solve_refuses_a_model_with_an_unread_formula(tmp_path):
     path = write_book(tmp_path / "a.xlsx", cells, {"opt": "S!$C$1", "adj": "S!$A$1", "typ": 2})
     with pytest.raises(InputError, match="S!B1 has a formula that xlstam cannot read"):
         xlstam.solve(path)
+
+
+def test_rand_is_drawn_only_when_asked():
+    cells = {"A1": ("=RAND()", 0.5), "A2": "=A1*2", "A3": "=RANDBETWEEN(3,4)+SUM(RANDARRAY(2,2,5,5,TRUE))"}
+    calculation, keys = Calculation(Contents(book_of(cells))), [(0, 2, 1), (0, 3, 1)]
+    assert calculation.compute(keys)[0] == 1
+    trial = calculation.drawing()
+    trial.random = np.random.default_rng(1)
+    doubled, whole = trial.compute(keys)
+    assert doubled == 2 * np.random.default_rng(1).random() and whole in (23, 24)
+    trial.assign({})
+    assert trial.compute(keys)[0] != doubled

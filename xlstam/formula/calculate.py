@@ -16,7 +16,19 @@ from xlstam.formula.mentions import read_mentioned
 from xlstam.formula.moments import EPOCH, EPOCH_1900, EPOCH_1904
 from xlstam.formula.syntax import TooDeep
 from xlstam.formula.traced import SMALLEST, concrete, holds
-from xlstam.formula.values import CALC, NUM, NUMBERS, SPILL, Area, Array, Frozen, Key, Lambda, Unread
+from xlstam.formula.values import (
+    CALC,
+    NUM,
+    NUMBERS,
+    SPILL,
+    Area,
+    Array,
+    Frozen,
+    Key,
+    Lambda,
+    Unread,
+    Volatile,
+)
 from xlstam.workbook.book import NEWER_ERROR, NOT_CALCULATED, Book, CellError, Formula, Value
 from xlstam.workbook.cells import Cell
 
@@ -55,6 +67,7 @@ class Calculation:
         self.loops: dict[Key, Any] = {}  # where circles were cut, and the value assumed there
         self.passes = self.fewest_passes = 0  # round the circles: the most taken, and the least to take
         self.in_table = False
+        self.random: Any = None  # a NumPy Generator; with one, RAND is drawn and not held
         self.depth = 0  # of LAMBDAs within LAMBDAs
         self.key, self.row, self.column = (0, 1, 1), 1, 1  # the cell being computed
         self._reading: list[Any] = []
@@ -327,6 +340,13 @@ class Calculation:
         trial._unsettled, trial._code = set(), self._code
         trial.change(dict.fromkeys(keys))
         trial.reads = {}
+        return trial
+
+    def drawing(self) -> "Calculation":
+        """A copy that draws RAND from its `random`, afresh after each `assign`."""
+        drawn = [key for key, why in self.frozen.items() if isinstance(why, Volatile)]
+        trial = self.varying(drawn)
+        trial.values.update(dict.fromkeys(drawn, _PENDING))
         return trial
 
     def assign(self, values: Mapping[Key, Any]) -> None:

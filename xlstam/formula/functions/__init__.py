@@ -15,6 +15,7 @@ from xlstam.formula.functions import (
     reshaping,
     statistics,
     strings,
+    volatile,
 )
 from xlstam.formula.functions.table import FUNCTIONS
 
@@ -34,4 +35,5 @@ __all__ = [
     "reshaping",
     "statistics",
     "strings",
+    "volatile",
 ]

@@ -23,7 +23,7 @@ from xlstam.formula.traced import (
     sqrt,
     truncated,
 )
-from xlstam.formula.values import DIV0, Array, Volatile, integer, numbers, require
+from xlstam.formula.values import DIV0, Array, integer, numbers, require
 
 _PLAIN = {
     name: primitive(getattr(math, name.lower()), getattr(ca, f"OP_{name}"))
@@ -51,13 +51,6 @@ def _reciprocal(name: str) -> Callable[[Number], Number]:
     return lambda x: 1 / _PLAIN[name](x)
 
 
-def _volatile(name: str) -> Callable[..., Any]:
-    def freeze(*arguments: Any) -> None:
-        raise Volatile(name)
-
-    return freeze
-
-
 for _name, _compute in _PLAIN.items():
     define(_name, "n", _compute)
 for _name, _of in {
@@ -69,8 +62,6 @@ for _name, _of in {
     "COTH": "TANH",
 }.items():
     define(_name, "n", _reciprocal(_of))
-for _name in ("RAND", "RANDBETWEEN", "RANDARRAY", "NOW", "TODAY"):
-    define(_name, "*r", _volatile(_name))
 
 
 def ceiling(x: Number) -> Number:
