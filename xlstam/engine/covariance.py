@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from xlstam.engine import progress
 from xlstam.engine.objective import Array
 
 Z_95 = 1.959964  # standard errors to each end of a 95% interval
 _SMALLEST_EIGENVALUE = 1e-10  # of the Hessian scaled to a unit diagonal
 _SMALLEST_CURVATURE = 1e-13  # relative to the largest
+_STEP = 1e-5  # in the parameter that moves most, relative to its size if that is above 1
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,24 @@ def curvature(hessian: Array, held: NDArray[np.bool_]) -> Curvature:
     return Curvature(inverse, free[:0])
 
 
+def independent_errors(covariance: Array) -> Array:
+    """Rows whose squares add up to the covariance: independent ways in which the estimates may be off."""
+    free = covariance.diagonal() > 0
+    sd = np.sqrt(covariance.diagonal()[free])
+    sizes, directions = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(sd, sd))
+    errors = np.zeros((sd.size, len(covariance)))
+    errors[:, free] = (directions * np.sqrt(np.maximum(sizes, 0))).T * sd
+    return errors[sizes > 0]
+
+
 def delta_method(quantities: Callable[[Array], Array], x: Array, covariance: Array) -> Array:
-    """Standard errors of quantities(x), by central differences of a small fraction of each standard error."""
-    free = np.flatnonzero(covariance.diagonal() > 0)
-    slopes = np.zeros((free.size, quantities(x).size))
-    for row, i in enumerate(free):
-        step = np.zeros_like(x)
-        step[i] = 1e-4 * min(np.sqrt(covariance[i, i]), max(1.0, abs(x[i])))
-        slopes[row] = (quantities(x + step) - quantities(x - step)) / (2 * step[i])
-    variance = ((covariance[np.ix_(free, free)] @ slopes) * slopes).sum(axis=0)
-    return np.sqrt(np.maximum(variance, 0.0))
+    """Standard errors of quantities(x), by central differences along each independent error.
+
+    Along the parameters themselves, large errors that should cancel would magnify the differences' own.
+    """
+    variance = quantities(x) * 0.0
+    for error in independent_errors(covariance):
+        length = min(1e-3, _STEP / np.abs(error / np.maximum(1.0, np.abs(x))).max())
+        variance += ((quantities(x + length * error) - quantities(x - length * error)) / (2 * length)) ** 2
+        progress.step()
+    return np.sqrt(variance)

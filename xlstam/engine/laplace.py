@@ -4,6 +4,7 @@ For a joint objective J(θ, u), the marginal one is J(θ, û) + ½ ln det H − 
 and H is J's Hessian in the n random effects there.
 """
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xlstam.engine.minimise import Minimum, minimise
-from xlstam.engine.objective import Array, Compiled, Differentiated
+from xlstam.engine.objective import Array, Differentiated, Directional
 
 Mask = NDArray[np.bool_]
 _STEP = 1e-5  # when the determinant's gradient is differenced
@@ -27,22 +28,11 @@ class ThriceDifferentiated(Differentiated):
         self._expression = x, data, value
 
     @cached_property
-    def third(self) -> Compiled:
+    def third(self) -> Directional:
         x, data, value = self._expression
         direction = type(x).sym("direction", x.numel())
         bend = ca.jtimes(ca.jtimes(value, x, direction), x, direction)
-        return Compiled([x, data, direction], [ca.gradient(bend, x)])
-
-
-def _along(function: Compiled, x: Array, data: Array, positions: Any, directions: Array) -> Array:
-    """A directional derivative for each row of `directions`, whose columns stand for `positions`."""
-    function.inputs[0][:], function.inputs[1][:], function.inputs[2][:] = x, data, 0.0
-    results = np.empty((len(directions), x.size))
-    for row, direction in enumerate(directions):
-        function.inputs[2][positions] = direction
-        function.run()
-        results[row] = function.outputs[0]
-    return results
+        return Directional(x, data, direction, ca.gradient(bend, x))
 
 
 class Partial:
@@ -62,7 +52,7 @@ class Partial:
 
     def hessian_rows(self, x: Array) -> Array:
         """Of the whole Hessian."""
-        return _along(self.function.second, self.whole(x), self.data, self.free, np.eye(self.free.size))
+        return self.function.second.along(self.whole(x), self.data, np.eye(self.free.size), self.free)
 
     def hessian(self, x: Array) -> Array:
         block = self.hessian_rows(x)[:, self.free]
@@ -138,12 +128,19 @@ class Laplace:
         half = directions.T @ (bends - bends @ directions.T @ directions / 2)
         return hessian + half + half.T
 
-    def minimise(self, start: Array, lower: Array, upper: Array, covariance: Array | None = None) -> Minimum:
+    def minimise(
+        self,
+        start: Array,
+        lower: Array,
+        upper: Array,
+        covariance: Array | None = None,
+        deadline: float = math.inf,
+    ) -> Minimum:
         """A refit passes the `covariance` of a nearby minimum."""
         fixed, start = ~self.random, np.clip(start, lower, upper)
         inverse = None if covariance is None else covariance[np.ix_(fixed, fixed)]
         outer = _Outer(self, start)
-        found = minimise(outer, start[fixed], lower[fixed], upper[fixed], inverse, restarts=8)
+        found = minimise(outer, start[fixed], lower[fixed], upper[fixed], inverse, 8, deadline)
         gradient, held = np.zeros(start.size), np.zeros(start.size, bool)
         gradient[fixed], held[fixed] = found.gradient, found.held
         return Minimum(self.mode(outer.whole(found.x)), found.value, gradient, held, found.converged)
@@ -174,7 +171,7 @@ class Laplace:
             return None
         # With H⁻¹ = Σ vv', the gradient of ln det H is that of Σ v'Hv with each v held.
         roots = np.linalg.inv(factor)
-        slope = _along(self.function.third, x, self.data, np.flatnonzero(random), roots).sum(axis=0) / 2
+        slope = self.function.third.along(x, self.data, roots, np.flatnonzero(random)).sum(axis=0) / 2
         inverse = roots.T @ roots
         response = -inverse @ (rows * ~random)
         # One more Newton step, taken in the value too, removes what the inner search left.

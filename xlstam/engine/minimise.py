@@ -1,10 +1,13 @@
 """Bounded minimisation: BFGS, restarted from the exact Hessian whenever it slows down."""
 
+import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from xlstam.engine import progress
 from xlstam.engine.objective import Array, Objective
 
 # A search ends when g'H⁻¹g is below this: for a likelihood, 1e-7 standard errors from the minimum.
@@ -36,11 +39,13 @@ def minimise(
     upper: Array,
     inverse_hessian: Array | None = None,
     restarts: int = 60,
+    deadline: float = math.inf,
 ) -> Minimum:
     """Minimise within bounds; equal bounds fix a parameter. Infeasible trial points are stepped back from.
 
     A refit passes the `inverse_hessian` of a nearby minimum, with zero rows for held parameters,
     and then seldom needs second derivatives. The stopping rule is the same either way.
+    At `deadline`, a reading of `time.process_time`, the search gives up where it is.
     """
     x = np.clip(start, lower, upper)
     value, gradient = objective.value_gradient(x)
@@ -48,6 +53,8 @@ def minimise(
         return Minimum(x, value, gradient, lower == upper, False)
     held = held_at(x, gradient, lower, upper)
     for restart in range(restarts):
+        if is_past(deadline):
+            return Minimum(x, value, gradient, held, False)
         borrowed = restart == 0 and inverse_hessian is not None
         if inverse_hessian is not None and borrowed:
             inverse, steps = inverse_hessian.copy(), 100
@@ -55,7 +62,9 @@ def minimise(
             inverse, steps = positive_inverse(objective.hessian(x), ~held), 30
         searched = inverse.diagonal() > 0
         before = value
-        x, value, gradient, settled = bfgs(objective, x, value, gradient, inverse, lower, upper, steps)
+        x, value, gradient, settled = bfgs(
+            objective, x, value, gradient, inverse, lower, upper, steps, deadline=deadline
+        )
         held = held_at(x, gradient, lower, upper)
         if settled and (searched | held).all():
             return Minimum(x, value, gradient, held, True)
@@ -65,6 +74,10 @@ def minimise(
     decrement = gradient @ positive_inverse(objective.hessian(x), ~held) @ gradient
     small = np.abs(gradient[~held]).max(initial=0.0) < GRADIENT_TOLERANCE
     return Minimum(x, value, gradient, held, bool(small and decrement < 1e4 * TOLERANCE))
+
+
+def is_past(deadline: float) -> bool:
+    return deadline < math.inf and time.process_time() > deadline
 
 
 def positive_inverse(hessian: Array, free: NDArray[np.bool_]) -> Array:
@@ -92,6 +105,8 @@ def bfgs(
     lower: Array,
     upper: Array,
     steps: int,
+    longest: float = LONGEST_STEP,
+    deadline: float = math.inf,
 ) -> tuple[Array, float, Array, bool]:
     """Take quasi-Newton steps, updating `inverse` in place. The flag says whether the tolerance was met."""
     bounded = bool(((np.isfinite(lower) | np.isfinite(upper)) & (lower < upper)).any())
@@ -101,7 +116,10 @@ def bfgs(
         decrement = gradient.dot(newton)
         if decrement < TOLERANCE and np.abs(gradient[searched]).max(initial=0.0) < GRADIENT_TOLERANCE:
             return x, value, gradient, True
-        length = 1.0 if newton.dot(newton) < LONGEST_STEP**2 else min(1.0, LONGEST_STEP / abs(newton).max())
+        if is_past(deadline):
+            break
+        progress.step()
+        length = 1.0 if newton.dot(newton) < longest**2 else min(1.0, longest / abs(newton).max())
         blocked = False
         for _ in range(40):
             step = newton * -length

@@ -46,6 +46,7 @@ class Ceattle(Model):
     def __init__(self, data: CeattleData, options: CeattleOptions | None = None) -> None:
         self.data, self.options = data, options or CeattleOptions()
         self.title = listed((species.name for species in data.species), 4)
+        self.species_names = tuple(species.name for species in data.species)
         self.table = ParameterTable(data, self.options)
         if (size := len(self.table.kinds)) > limits.PARAMETERS:
             raise DataError(
