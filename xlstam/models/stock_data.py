@@ -174,10 +174,10 @@ def spread(table: ByAgeAndYear | None, years: Integers | pd.Index, ages: Integer
 
 def _merged(table: ByAgeAndYear | None, numbers: pd.DataFrame) -> ByAgeAndYear | None:
     """The table with the ages of `numbers` made one, as their mean weighted by those numbers."""
-    if table is None or isinstance(table, float):
-        return table
     if isinstance(table, pd.Series):
         table = pd.DataFrame([table] * len(numbers), numbers.index)
+    if not isinstance(table, pd.DataFrame):
+        return table
     age = numbers.columns[0]
     values = table.reindex(columns=numbers.columns)
     caught = numbers[numbers.sum(axis=1) > 0]

@@ -15,6 +15,7 @@ from xlstam.inputs.lowestoft.text import Text
 _GLANCE = 8192  # bytes, enough for the counts at the top
 _LARGEST = 20_000_000  # bytes
 _MOST = 200  # fleets, indices, selectivity blocks or weight matrices
+_END = -23456  # the last value of a file
 _BIOMASS, _BY_AGE = 1, 1  # codes of an index's units, and of its selectivity
 
 
@@ -264,8 +265,11 @@ def _version(text: Text) -> str | None:
 
 
 def _names(text: Text, n_fleets: int, n_indices: int) -> tuple[list[str], list[str]]:
-    """Names are comments that start with #$, the fleets' first."""
-    marked = (n for n, line in enumerate(text.raw, 1) if re.match(r'[\s"]*#\s*\$', line))
+    """Names start with #$, or stand bare after the last value. The fleets' come first."""
+    marked = [n for n, line in enumerate(text.raw, 1) if re.match(r'[\s"]*#\s*\$', line)]
+    if not marked:
+        last = next((line.number for line in reversed(text.lines) if line.wholes == [_END]), len(text.raw))
+        marked = [line.number for line in text.lines if line.number > last]
     names = [text.wording(n).lstrip("$ ") for n in marked]
     usual = [*(f"fleet {i + 1}" for i in range(n_fleets)), *(str(i + 1) for i in range(n_indices))]
     if len(names) == len(usual):
