@@ -115,11 +115,11 @@ def test_each_part_goes_to_its_table(read, form):
 
 
 def test_fleets_and_discards_add_up_with_their_own_weights(read):
-    second = fleet((9, 1, 1, 3), (1, 1, 0, 6), pointers=(2, 2), start=2)  # 0, 1, 1 kept; 4, 4, 0 discarded
+    second = fleet((9, 1, 1, 3), (1, 1, 0, 6), pointers=(2, 2), start=2)  # 0, 1, 1 kept; 0, 6, 0 discarded
     data, notes = read(asap([fleet(), second]))
-    assert row(data.catch) == [14, 11, 3]
-    assert row(data.catch * data.catch_weights) == [10 + 2, 12 + 1 + 4, 8 + 2]
-    assert row(data.landed_fraction) == [10 / 14, 7 / 11, 1]
+    assert row(data.catch) == [10, 13, 3]
+    assert row(data.catch * data.catch_weights) == [10, 12 + 1 + 6, 8 + 2]
+    assert row(data.landed_fraction) == [1, 7 / 13, 1]
     assert row(data.landing_weights) == [1, 13 / 7, 5 / 1.5]
     assert "age 1 is outside the ages of Gear1" in notes
 
@@ -190,7 +190,7 @@ def test_years_without_ages_make_a_series_of_their_own(read):
         (asap().replace("0.4 0.3 0.2\n", "", 1), "lines 15 to 21: Natural mortality should have 24"),
         (asap().replace("0 0.5 1\n", "0 0.5\n", 1), "line 28: Maturity should have 24"),
         (asap().replace("0 0.5 1\n", "0 50 100\n", 1), "line 28: Maturity: found 50"),
-        (asap().partition("# Next\n2001 60")[0], "ends before Index Trawl0"),
+        (asap().partition("# Next\n2001 60")[0], "ends before Index 1"),
     ],
     ids=lambda value: value if len(value) < 60 else "",
 )

@@ -51,7 +51,8 @@ def test_a_catch_is_compared_with_the_stock_numbers(tmp_path):
 def test_a_stock_written_by_flr_fits(tmp_path, stock):
     path = shared(f"field/small/stocks/{stock}")
     fit = xlstam.fit(path, tmp_path / "out.xlsx", settings={"Fbar ages": "3 to 5"})
-    assert fit.summary.set_index("year").loc[2016, "ssb"] == pytest.approx(2439, abs=0.5)
+    ssb = {row["year"]: row["ssb"] for row in fit.to_json()["summary"]}
+    assert ssb[2016] == pytest.approx(2439, abs=0.5)
 
 
 @pytest.mark.parametrize("index", [None, INDEX])
