@@ -1,5 +1,6 @@
 """Opens whatever a command is given as BOOK."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
@@ -12,13 +13,15 @@ from xlstam.workbook.read_text import sheet_name, table_files
 _CSV_TABLES = ("catch", "catches", "catchatage", "catchnumbers", "fleetcontrol")
 
 
-def open_book(path: str | PathLike[str], *, formulas: bool = False) -> tuple[Book, list[str]]:
+def open_book(
+    path: str | PathLike[str], *, formulas: bool = False, overrides: Mapping[str, object] | None = None
+) -> tuple[Book, list[str]]:
     """The book, and notes on how it was read. `formulas` says that its values alone will not do."""
     path = Path(path)
     try:
         if old := open_old(path, formulas):
             return old
-        if not first_bytes(path).startswith(b"PK") and (stock := _open_lowestoft(path)):
+        if not first_bytes(path).startswith(b"PK") and (stock := _open_text(path, overrides)):
             return stock
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}).", str(error.filename or path)) from error
@@ -41,15 +44,20 @@ def is_table_folder(path: Path) -> bool:
     )
 
 
-def _open_lowestoft(path: Path) -> tuple[Book, list[str]] | None:
+def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book, list[str]] | None:
+    from xlstam.inputs.asap.file import is_asap
     from xlstam.inputs.lowestoft.folder import is_member, stocks_at
 
+    if is_asap(path):
+        from xlstam.families.asap_book import read_asap
+
+        return read_asap(path)
     if is_table_folder(path):
         return None
     if stocks_at(path) or (path.is_dir() and any(map(is_member, path.iterdir()))):
         from xlstam.families.lowestoft_book import read_lowestoft
 
-        return read_lowestoft(path)
+        return read_lowestoft(path, overrides)
     if is_member(path):
         raise InputError(
             "this is one of a stock's Lowestoft files. Give their folder or index file.", path.name

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from xlstam.errors import DataError, InputError, listed
+from xlstam.inputs.run_record import earlier_run
 from xlstam.inputs.settings import Settings
 from xlstam.inputs.tables import Found
 from xlstam.workbook.book import NOT_CALCULATED, Book, Sheet, label
@@ -13,7 +14,7 @@ from xlstam.workbook.book import NOT_CALCULATED, Book, Sheet, label
 class Inputs:
     def __init__(self, book: Book, overrides: Mapping[str, object] | None = None) -> None:
         self.book = book = _calculated(book)
-        self.settings = Settings(book.find("Settings", "Setting"), overrides)
+        self.settings = Settings(book.find("Settings", "Setting"), overrides, earlier_run(book))
         self.notes: list[str] = []
         if book.calculation.get("calcMode") == "manual" and book.calculation.get("calcOnSave") in (
             "0",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from xlstam.errors import InputError, listed
 from xlstam.inputs import settings as kinds
+from xlstam.inputs.gaps import mended
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.missing_tables import is_blank, no_table
 from xlstam.inputs.plausibility import doubts, refuse_slips
@@ -110,7 +111,10 @@ def read_stock_data(inputs: Inputs) -> StockData:
         _table_or_setting(inputs, "F before spawning", F_BEFORE_SPAWNING),
         _table_or_setting(inputs, "M before spawning", M_BEFORE_SPAWNING),
         settings[STOCK],
+        _read_biology(inputs, "Landed fraction"),
+        _read_biology(inputs, "Landing weights"),
     )
+    data = mended(data, inputs)
     refuse_slips(data)
     inputs.notes += doubts(data, BIOMASS_UNIT in settings)
     return data if (age := settings[PLUS_GROUP_AGE]) is None else data.with_plus_group(age)
