@@ -1,11 +1,13 @@
 """The short-term prediction: the assessment year, the advice year, and SSB in the year after."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from xlstam.analysis.assumptions import Assumptions, span_of
+from xlstam.analysis.assumptions import PredictionOptions as PredictionOptions
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError
 from xlstam.models.roots import last_above
@@ -13,14 +15,7 @@ from xlstam.models.stock import Biology, StockAtAge
 
 HIGHEST_F = 50.0  # a target that needs more than this at the most selected age is out of reach
 FLEET_LIMIT = 5.0  # the highest Fbar that a simulated fleet exerts, and at which reference points are sought
-
-
-@dataclass(frozen=True)
-class PredictionOptions:
-    multipliers: tuple[float, ...] = tuple(step / 10 for step in range(21))
-    assessment_year_f: float | None = None  # as Fbar; by default the last catch year's
-    assessment_year_catch: float | None = None
-    pattern_year: int | None = None  # whose F at age the multipliers scale; by default the last catch year
+BY_REPLICATE = ("numbers", "pattern", "recruits", "future_mortality")  # the fields of an Outlook that vary
 
 
 @dataclass(frozen=True)
@@ -37,34 +32,32 @@ class Outlook:
     pattern: Array  # F at age at a multiplier of 1
     recruits: Array
     future_mortality: Array  # [..., year, column], from the assessment year
+    new_years_m: bool = False  # fish pass into a year with that year's M, as in SAM's forecasts
 
     @classmethod
     def of(cls, stock: StockAtAge, pattern_year: int | None = None) -> "Outlook":
-        row, last = len(stock.fishing), int(stock.years[-2])
-        if pattern_year is not None and not stock.first_year <= pattern_year <= last:
-            raise DataError(
-                f"found {pattern_year}. Give a catch year, {stock.first_year} to {last}.", "F pattern year"
-            )
-        pattern = stock.fishing[-1 if pattern_year is None else pattern_year - stock.first_year]
-        pattern = pattern * stock.future_f_scale
-        natural = stock.biology.natural_mortality[row:]
+        """On the model's own assumptions."""
+        return cls.assuming(stock, PredictionOptions(pattern_year=pattern_year))
+
+    @classmethod
+    def assuming(cls, stock: StockAtAge, options: PredictionOptions | None) -> "Outlook":
+        assumed, row = Assumptions.of(stock, options), len(stock.fishing)
         return cls(
-            stock.biology,
-            last + 1,
+            assumed.biology,
+            stock.first_year + row,
             row,
-            stock.numbers[-1],
-            pattern,
-            np.array(stock.mean_recruitment),
-            natural,
+            assumed.numbers,
+            assumed.pattern,
+            np.array(assumed.recruits),
+            assumed.biology.natural_mortality[row:],
+            stock.dynamics is not None,
         )
 
     @classmethod
     def stack(cls, outlooks: Sequence["Outlook"]) -> "Outlook":
         """One outlook whose first axis runs over these."""
-        first = outlooks[0]
-        fields = ("numbers", "pattern", "recruits", "future_mortality")
-        arrays = (np.stack([getattr(one, field) for one in outlooks]) for field in fields)
-        return cls(first.biology, first.year, first.row, *arrays)
+        arrays = {name: np.stack([getattr(one, name) for one in outlooks]) for name in BY_REPLICATE}
+        return replace(outlooks[0], **arrays)  # type: ignore[arg-type]
 
     @property
     def natural(self) -> Array:
@@ -85,14 +78,24 @@ class Outlook:
         row = self.biology.row(self.row)
         return self.biology.catch_weight(row, self.numbers, self.fishing(multiplier), self.natural)
 
+    def landings(self, multiplier: Array | float) -> Array:
+        row = self.biology.row(self.row)
+        return self.biology.landings(row, self.numbers, self.fishing(multiplier), self.natural)
+
+    def landed_fbar(self, multiplier: Array | float) -> Array:
+        """The part of Fbar that is landed."""
+        fraction = self.biology.landed_fraction
+        landed = 1.0 if fraction is None else fraction[self.biology.row(self.row)]
+        return (self.fishing(multiplier) * landed) @ self.biology.fbar_share
+
     def step(self, multiplier: Array | float, recruits: Array | None = None) -> "Outlook":
         """The stock a year later."""
-        total = self.fishing(multiplier) + self.natural
+        later = self.future_mortality[..., min(1, self.future_mortality.shape[-2] - 1) :, :]
+        total = self.fishing(multiplier) + (later[..., 0, :] if self.new_years_m else self.natural)
         numbers = self.biology.next_numbers(
             self.numbers, total, self.recruits if recruits is None else recruits
         )
-        later = self.future_mortality[..., min(1, self.future_mortality.shape[-2] - 1) :, :]
-        return Outlook(self.biology, self.year + 1, self.row + 1, numbers, self.pattern, self.recruits, later)
+        return replace(self, year=self.year + 1, row=self.row + 1, numbers=numbers, future_mortality=later)
 
     def multiplier_for(self, rising: Callable[[Array], Array], target: Array | float) -> Array:
         """The multiplier at which a quantity that rises with it reaches `target`; NaN if it never does."""
@@ -127,13 +130,51 @@ class Outlook:
 
     def take(self, positions: np.ndarray | range) -> "Outlook":
         """These entries of the first axis of a stack."""
-        arrays = (self.numbers, self.pattern, self.recruits, self.future_mortality)
-        return Outlook(self.biology, self.year, self.row, *(values[positions] for values in arrays))
+        return replace(self, **{name: getattr(self, name)[positions] for name in BY_REPLICATE})
+
+
+class Chance:
+    """What may befall a stack of outlooks from the assessment year on: recruitment, and any process noise.
+
+    The replicates already vary in the year classes that the model assumes. Those are drawn here only
+    where the forecast replaces them, so that none is drawn twice.
+    """
+
+    def __init__(self, stock: StockAtAge, options: PredictionOptions, seed: Sequence[int]) -> None:
+        self.assumed, self.dynamics = Assumptions.of(stock, options), stock.dynamics
+        self.random = np.random.default_rng(seed)
+
+    def start(self, outlook: Outlook) -> Outlook:
+        if not self.assumed.replaces_cohorts:
+            return outlook
+        ages = outlook.biology.ages - outlook.biology.ages.min()
+        by_age = self.assumed.recruitment.drawn(self.random, (*outlook.recruits.shape, ages.max() + 1))
+        factors = np.where(self.assumed.open_columns, by_age[..., ages], 1.0)
+        return replace(outlook, numbers=outlook.numbers * factors)
+
+    def recruits(self, outlook: Outlook) -> Array:
+        return outlook.recruits * self.assumed.recruitment.drawn(self.random, outlook.recruits.shape)
+
+    def step(self, outlook: Outlook, multiplier: Array | float, recruits: Array | None = None) -> Outlook:
+        """A year later. Any axes before the replicates', such as catch options, meet the same draws."""
+        later = outlook.step(multiplier, self.recruits(outlook) if recruits is None else recruits)
+        if self.dynamics is None:
+            return later
+        shape, states = outlook.recruits.shape, self.dynamics.f_states
+        sd = np.where(outlook.biology.recruit_share > 0, 0.0, self.dynamics.numbers_sd)
+        survival = np.exp(sd * self.random.normal(size=(*shape, len(sd))))
+        steps = self.random.multivariate_normal(np.zeros(len(states)), self.dynamics.f_step_covariance, shape)
+        # With several fleets, an age moves by the mean of their steps.
+        drift = np.exp(steps @ (states / np.maximum(states.sum(axis=0), 1)))
+        return replace(later, numbers=later.numbers * survival, pattern=later.pattern * drift)
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """`table` has a row per multiplier: fbar, yield and ssb in the advice year, and ssb_next."""
+    """`table` has a row per multiplier: fbar, yield and ssb in the advice year, and ssb_next.
+
+    With a landed fraction it has landings and discards too. A stock that gets no advice has no rows.
+    """
 
     species: str
     assessment_year: int
@@ -143,6 +184,8 @@ class Prediction:
     recruits: float
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    assessment_year_landings: float = np.nan
+    assumptions: Assumptions | None = field(default=None, repr=False, compare=False)
 
 
 def assessment_year_multiplier(outlook: Outlook, options: PredictionOptions) -> Array:
@@ -154,27 +197,48 @@ def assessment_year_multiplier(outlook: Outlook, options: PredictionOptions) -> 
     return np.ones(outlook.recruits.shape)
 
 
-def predict_options(outlook: Outlook, options: PredictionOptions) -> dict[str, Array]:
+def predict_options(
+    outlook: Outlook, options: PredictionOptions, chance: Chance | None = None
+) -> dict[str, Array]:
     """Each result as [multiplier, ...]. The advice year's F goes on into the next, for spawning time."""
-    advice = outlook.step(assessment_year_multiplier(outlook, options))
+    step = chance.step if chance else Outlook.step
+    if chance:
+        outlook, options = chance.start(outlook), chance.assumed.options
+    advice = step(outlook, outlook.opening_multiplier(options))
     multipliers = np.reshape(options.multipliers, (-1, *[1] * outlook.recruits.ndim))
-    return {
+    found = {
         "fbar": advice.fbar(multipliers),
         "yield": advice.catch(multipliers),
         "ssb": advice.ssb(multipliers),
-        "ssb_next": advice.step(multipliers).ssb(multipliers),
+        "ssb_next": step(advice, multipliers).ssb(multipliers),
     }
+    if outlook.biology.landed_fraction is not None:
+        found["landings"] = advice.landings(multipliers)
+        found["discards"] = found["yield"] - found["landings"]
+    return found
+
+
+def why_no_advice(stock: StockAtAge) -> str:
+    """Empty for a stock that can be advised on."""
+    if stock.advisable:
+        return ""
+    reason = "its numbers are given" if stock.given else "it has no fishery"
+    return f"No advice for {stock.name or 'this stock'}: {reason}."
 
 
 def predict(stock: StockAtAge, options: PredictionOptions | None = None) -> Prediction:
-    options = options or PredictionOptions()
+    assumed = Assumptions.of(stock, options)
+    options = assumed.options
     if options.assessment_year_f is not None and options.assessment_year_catch is not None:
         raise DataError("'Assessment year F' is set too. Give one or the other.", "Assessment year catch")
-    outlook, warnings = Outlook.of(stock, options.pattern_year), []
+    if not stock.advisable:
+        table = pd.DataFrame(columns=["multiplier", "fbar", "yield", "ssb", "ssb_next"], dtype=float)
+        return Prediction(stock.name, int(stock.years[-1]), np.nan, np.nan, np.nan, np.nan, table, ())
+    outlook, warnings = Outlook.assuming(stock, options), _about_recruitment(assumed)
     now = assessment_year_multiplier(outlook, options)
     if not outlook.pattern.any():
         warnings.append(
-            f"The prediction has no F pattern: {options.pattern_year or outlook.year - 1} had no fishing. "
+            f"The prediction has no F pattern: {span_of(assumed.pattern_years)} had no fishing. "
             "Set 'F pattern year' to a year that had."
         )
     elif np.isnan(now):
@@ -185,7 +249,27 @@ def predict(stock: StockAtAge, options: PredictionOptions | None = None) -> Pred
             "Assessment year catch",
         )
     table = pd.DataFrame({"multiplier": options.multipliers} | predict_options(outlook, options))
-    fbar, catch, ssb = (float(quantity(now)) for quantity in (outlook.fbar, outlook.catch, outlook.ssb))
+    quantities = (outlook.fbar, outlook.catch, outlook.ssb, outlook.landings)
+    fbar, catch, ssb, landings = (float(quantity(now)) for quantity in quantities)
     return Prediction(
-        stock.name, outlook.year, fbar, catch, ssb, stock.mean_recruitment, table, tuple(warnings)
+        stock.name, outlook.year, fbar, catch, ssb, assumed.recruits, table, tuple(warnings), landings, assumed
     )
+
+
+def _about_recruitment(assumed: Assumptions) -> list[str]:
+    """A warning where the user's number looks like a year, or is in another unit."""
+    stock, given = assumed.stock, assumed.options.recruitment
+    if not isinstance(given, int | float) or given == 0:
+        return []
+    least, most = stock.recruits.min(), stock.recruits.max()
+    if given > 1900 and given in stock.years:
+        return [
+            f"'Forecast recruitment' is taken as {given:,.0f} recruits. For that year's, write "
+            f"'{given:.0f} to {given:.0f}'."
+        ]
+    if not least / 10 < given < most * 10:
+        return [
+            f"'Forecast recruitment' is {given:,.6g}, and the estimates run from {least:,.6g} to "
+            f"{most:,.6g}. Check its unit."
+        ]
+    return []
