@@ -283,3 +283,11 @@ def maturity_of(biology: Biology) -> Array | None:
     if biology.spawning_weights is None or biology.stock_weights is None:
         return None
     return biology.spawning_weights / np.where(biology.stock_weights > 0, biology.stock_weights, 1)
+
+
+def landed_weights(biology: Biology) -> Array | None:
+    """The weight that is landed for each fish caught; None where yield is a count of them all."""
+    if biology.landed_fraction is None:
+        return biology.catch_weights
+    weights = biology.catch_weights if biology.landing_weights is None else biology.landing_weights
+    return biology.landed_fraction if weights is None else biology.landed_fraction * weights

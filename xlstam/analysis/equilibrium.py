@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xlstam.analysis.assumptions import landed_weights
 from xlstam.analysis.per_recruit import per_recruit, yield_per_recruit
 from xlstam.analysis.prediction import FLEET_LIMIT, Outlook
-from xlstam.analysis.searches import Function, falls_to, highest
+from xlstam.analysis.searches import Function, falls_to, first_peak
 from xlstam.analysis.stock_recruit import Curve
 from xlstam.engine.objective import Array
 
@@ -21,29 +22,35 @@ class Equilibrium:
 
     outlook: Outlook  # a stack
     curve: Curve
+    landings: bool = False  # whether yield leaves out the discards
 
-    def _by_sex(self, values: Array) -> Array:
+    @property
+    def splits_yield(self) -> bool:
+        return self.landings and self.outlook.biology.landed_fraction is not None
+
+    def by_sex(self, values: Array) -> Array:
         return values.reshape(*values.shape[:-1], int((self.outlook.biology.recruit_share > 0).sum()), -1)
 
-    def _mortality(self, fbar: Array) -> tuple[Array, Array, bool]:
+    def mortality(self, fbar: Array) -> tuple[Array, Array, bool]:
         fishing = self.outlook.fishing(fbar / self.outlook.fbar(1.0))
         natural = self.outlook.future_mortality[..., -1, :]
-        return self._by_sex(fishing), self._by_sex(natural), self.outlook.biology.plus_group
+        return self.by_sex(fishing), self.by_sex(natural), self.outlook.biology.plus_group
 
-    def _mean_recruit(self, by_sex: Array) -> Array:
-        return by_sex @ self._by_sex(self.outlook.biology.recruit_share)[:, 0]
+    def _mean_recruit(self, values: Array) -> Array:
+        return values @ self.by_sex(self.outlook.biology.recruit_share)[:, 0]
 
     def yield_per_recruit(self, fbar: Array) -> Array:
-        weights = self.outlook.biology.catch_weights
-        each = 1.0 if weights is None else self._by_sex(weights[-1])
-        return self._mean_recruit(yield_per_recruit(each, *self._mortality(fbar)))
+        biology = self.outlook.biology
+        weights = landed_weights(biology) if self.landings else biology.catch_weights
+        each = 1.0 if weights is None else self.by_sex(weights[-1])
+        return self._mean_recruit(yield_per_recruit(each, *self.mortality(fbar)))
 
     def per_recruit(self, values: Array | None, fbar: Array) -> Array:
         """Of a [year, column] table, at spawning time."""
         biology = self.outlook.biology
-        before = (self._by_sex(table[-1]) for table in (biology.f_before_spawning, biology.m_before_spawning))
-        each = np.nan if values is None else self._by_sex(values[-1])
-        return self._mean_recruit(per_recruit(each, *self._mortality(fbar), *before))
+        before = (self.by_sex(table[-1]) for table in (biology.f_before_spawning, biology.m_before_spawning))
+        each = np.nan if values is None else self.by_sex(values[-1])
+        return self._mean_recruit(per_recruit(each, *self.mortality(fbar), *before))
 
     def ssb_per_recruit(self, fbar: Array) -> Array:
         return self.per_recruit(self.outlook.biology.spawning_weights, fbar)
@@ -59,18 +66,19 @@ class Equilibrium:
     def grid(self) -> Array:
         return np.tile(_GRID[:, None], len(self.outlook.pattern))
 
+    def fmsy(self) -> Array:
+        return first_peak(self.catch, self.grid)
+
     def points(self, percentages: Sequence[float]) -> dict[str, Array]:
         """NaN where a point does not exist below the highest F that is searched."""
-        grid = self.grid
-        fmsy, has_fmsy = highest(self.catch, grid)
-        fmsy = np.where(has_fmsy, fmsy, np.nan)
+        grid, fmsy = self.grid, self.fmsy()
         msy, steps = self.catch(fmsy), np.linspace(0, 1, 60)[:, None]
         return _per_recruit_points(self.yield_per_recruit, self.ssb_per_recruit, grid, percentages) | {
             "FMSY": fmsy,
             "FMSY lower": falls_to(self.catch, MSY_RANGE * msy, fmsy * (1 - steps)),
             "FMSY upper": falls_to(self.catch, MSY_RANGE * msy, fmsy + (grid[-1] - fmsy) * steps**2),
             "MSY": msy,
-            "BMSY": np.where(has_fmsy, self.ssb(fmsy), np.nan),
+            "BMSY": np.where(np.isfinite(fmsy), self.ssb(fmsy), np.nan),
         }
 
 
@@ -98,9 +106,8 @@ def _per_recruit_points(
     def slope(f: Array) -> Array:
         return catch(f + 1e-3 * grid[1]) - catch(f - 1e-3 * grid[1])
 
-    fmax, exists = highest(catch, grid)
     return {
         "F0.1": falls_to(slope, 0.1 * slope(grid[0]), grid),
-        "Fmax": np.where(exists, fmax, np.nan),
+        "Fmax": first_peak(catch, grid),
         **{f"F{p:g}%SPR": falls_to(ssb, ssb(grid[0]) * p / 100, grid) for p in percentages},
     }

@@ -9,9 +9,10 @@ import pandas as pd
 
 from xlstam import limits
 from xlstam.analysis.bootstrap import Bootstrap
+from xlstam.analysis.future_recruits import Recruitment
 from xlstam.analysis.harvest_rules import HarvestRule, usable_rules
 from xlstam.analysis.names import GEOMETRIC_MEAN, PROJECTION_RULES
-from xlstam.analysis.prediction import FLEET_LIMIT, Outlook, PredictionOptions, predict
+from xlstam.analysis.prediction import FLEET_LIMIT, Chance, Outlook, PredictionOptions, predict
 from xlstam.analysis.reference_points import ReferencePoints, Replicates, reference_points
 from xlstam.analysis.refits import within
 from xlstam.analysis.stock_recruit import StockRecruit
@@ -19,8 +20,9 @@ from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError
 from xlstam.models.interface import Fit
+from xlstam.models.stock import StockAtAge
 
-SERIES = ("ssb", "fbar", "yield", "recruitment")
+SERIES = ("ssb", "fbar", "yield", "recruitment", "landings")
 FAN = (5, 25, 50, 75, 95)
 _BATCH = 250
 _MOST_RESULTS = 20_000_000  # runs × years × rules
@@ -39,33 +41,18 @@ class RulePerformance:
     warnings: tuple[str, ...] = ()
 
 
-class Recruitment:
-    """Draws each year's recruits around the curve, with its spread and autocorrelation."""
-
-    def __init__(self, fitted: StockRecruit, series: dict[str, Array]) -> None:
-        self.curve, self.lag = fitted.refitted(series), fitted.lag
-        self.ssb = list(series["ssb"][:, :-1].T)
-        self.memory = self.curve.autocorrelation.clip(-0.95, 0.95)
-        self.deviation = self.curve.residuals[:, -1]
-        self.years_since = series["ssb"].shape[1] - fitted.rows[-1]
-
-    def next(self, outlook: Outlook, multiplier: Array, noise: Array) -> Array:
-        """The recruits of the year after the outlook's. `noise` is standard normal."""
-        self.ssb.append(np.atleast_1d(outlook.ssb(multiplier)))
-        kept, self.years_since = self.memory**self.years_since, 1
-        self.deviation = kept * self.deviation + self.curve.sigma * np.sqrt(1 - kept**2) * noise
-        if self.lag:
-            parents = self.ssb[-min(self.lag, len(self.ssb))]
-        else:
-            parents = outlook.step(multiplier, 0 * outlook.recruits).ssb(multiplier)
-        return self.curve.recruits(parents) * np.exp(self.deviation)
-
-
 def year_of(outlook: Outlook, multiplier: Array) -> list[np.ndarray]:
     """The SERIES, and whether F is at the fleet's limit."""
     recruits = outlook.numbers @ (outlook.biology.recruit_share > 0)
     capped = np.isclose(outlook.fbar(multiplier), FLEET_LIMIT, 1e-9, 0)
-    return [outlook.ssb(multiplier), outlook.fbar(multiplier), outlook.catch(multiplier), recruits, capped]
+    catch = outlook.catch(multiplier)
+    landings = catch if outlook.biology.landed_fraction is None else outlook.landings(multiplier)
+    return [outlook.ssb(multiplier), outlook.fbar(multiplier), catch, recruits, landings, capped]
+
+
+def follows_curve(prediction: PredictionOptions) -> bool:
+    """Whether the recruits of a projection come from the curve, and not from the forecast's assumption."""
+    return prediction.recruitment is None or prediction.long_term_curve
 
 
 def project(
@@ -85,27 +72,29 @@ def project(
     within(runs, 1, limits.REPLICATES, "Projection runs")
     if runs * years * len(rules) > _MOST_RESULTS:
         raise DataError(f"runs × years × rules is above {_MOST_RESULTS:,}. Ask for fewer.", "Projection runs")
-    prediction = prediction or PredictionOptions()
-    points = points or reference_points(fit, pattern_year=prediction.pattern_year)
-    predict(fit.stocks[points.species], prediction)  # which refuses an impossible assessment year
+    points = points or reference_points(fit, prediction=prediction, seed=seed)
+    stock = fit.stocks[points.species]
+    prediction = (prediction or PredictionOptions()).of(stock)
+    predict(stock, prediction)  # which refuses an impossible assessment year
     usable, warnings = usable_rules(rules, [points], len(fit.stocks))
     every, chosen = (
-        Replicates.of(fit, bootstrap, points.species, prediction.pattern_year),
+        Replicates.of(fit, bootstrap, points.species, prediction),
         [r for (r,) in usable],
     )
     starts = [(batch.start, every.take(np.array(batch) % len(every))) for batch in batches(runs, _BATCH)]
-    task = partial(_runs, points.recruitment, chosen, years, prediction, seed)
+    task = partial(_runs, stock, points.recruitment, chosen, years, prediction, seed)
     results = np.concatenate((workers or Workers()).map(task, starts, "Projection"), axis=2)
     if not bootstrap:
         warnings += (
             "Without a bootstrap, the projection varies only recruitment, and understates the risk.",
         )
     return rule_performance(
-        fit, points, 1.0, [rule.name for rule in chosen], every.outlook.year, results, warnings
+        fit, points, 1.0, [rule.name for rule in chosen], every.outlook.year, results, warnings, follows_curve(prediction)
     )
 
 
 def _runs(
+    stock: StockAtAge,
     fitted: StockRecruit,
     rules: Sequence[HarvestRule],
     years: int,
@@ -117,14 +106,16 @@ def _runs(
     noise = np.random.default_rng([seed, 4, fitted.species, first]).normal(size=(years + 1, len(some)))
     results = np.empty((len(rules), len(SERIES) + 1, len(some), years + 1))
     for rule, result in zip(rules, results, strict=True):
-        outlook, recruitment = some.outlook, Recruitment(fitted, some.series)
+        chance = Chance(stock, prediction, [seed, 9, fitted.species, first])
+        outlook, recruitment = chance.start(some.outlook), Recruitment.after(fitted, some.series)
         for year in range(years + 1):
             last_catch = result[SERIES.index("yield"), :, year - 1]
             multiplier = (
                 rule.multiplier(outlook, last_catch) if year else outlook.opening_multiplier(prediction)
             )
             result[..., year] = year_of(outlook, multiplier)
-            outlook = outlook.step(multiplier, recruitment.next(outlook, multiplier, noise[year]))
+            recruits = recruitment.next(outlook, multiplier, noise[year]) if follows_curve(prediction) else None
+            outlook = chance.step(outlook, multiplier, recruits)
     return results
 
 
@@ -136,12 +127,17 @@ def rule_performance(
     first_year: int,
     results: Array,
     warnings: tuple[str, ...],
+    on_curve: bool = True,
 ) -> RulePerformance:
     """Sum up [rule, what year_of gives, run, year]. `scale` takes the points' biomass to the true stock's."""
     blim, rows, frames, named = points["Blim"] * scale, [], [], {}
     of = f" of {fit.stocks[points.species].name}" if len(fit.stocks) > 1 else ""
+    has_discards = fit.stocks[points.species].biology.landed_fraction is not None
     for rule, (*values, capped) in zip(rules, results, strict=True):
         series = named[rule] = dict(zip(SERIES, values, strict=True))
+        landings = series.pop("landings")
+        split = {"landings": landings, "discards": series["yield"] - landings} if has_discards else {}
+        series |= split
         below = np.where(np.isnan(series["ssb"] + blim), np.nan, series["ssb"] < blim)
         columns = {"rule": rule, "year": first_year + np.arange(below.shape[1]), "risk": below.mean(axis=0)}
         for name, one in series.items():
@@ -163,6 +159,7 @@ def rule_performance(
                 "risk_ever": ruled.max(axis=1).mean(),
                 "catch_not_taken": capped[:, 1:].mean(),
             }
+            | {f"mean_{name}": values[:, 1:].mean() for name, values in split.items()}
         )
         if share := rows[-1]["catch_not_taken"]:
             warnings += (
@@ -170,13 +167,17 @@ def rule_performance(
                 "the stock cannot give that catch.",
             )
     lowest = points.recruitment.pairs.ssb.min() * scale
-    if (
-        points.recruitment.chosen == GEOMETRIC_MEAN
-        and (results[:, 0, :, -1] < lowest).mean(axis=1).max() > 0.05
-    ):
-        warnings += (
-            f"Some runs end below any SSB{of} seen, yet geometric-mean recruitment never falls, so the "
-            "risk is understated. Try 'Recruitment curve' = Hockey stick.",
-        )
+    if (results[:, 0, :, -1] < lowest).mean(axis=1).max() > 0.05:
+        low = f"Some runs end below any SSB{of} seen, yet"
+        if not on_curve:
+            warnings += (
+                f"{low} 'Forecast recruitment' never falls, so the risk is understated. Try "
+                "'Projection recruitment' = curve.",
+            )
+        elif points.recruitment.chosen == GEOMETRIC_MEAN:
+            warnings += (
+                f"{low} geometric-mean recruitment never falls, so the risk is understated. Try "
+                "'Recruitment curve' = Hockey stick.",
+            )
     table, by_year = pd.DataFrame(rows, pd.Index(rules, name="rule")), pd.concat(frames, ignore_index=True)
     return RulePerformance(points.species, results.shape[2], blim, table, by_year, named, warnings)

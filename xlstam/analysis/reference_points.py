@@ -1,25 +1,26 @@
 """Reference points with their bootstrap intervals, and the six on which advice rests."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from xlstam.analysis.advice_points import AdvicePoints, StochasticEquilibrium
+from xlstam.analysis.assumptions import maturity_of
 from xlstam.analysis.bootstrap import Bootstrap
 from xlstam.analysis.equilibrium import Equilibrium
-from xlstam.analysis.names import ADVICE_POINTS, GEOMETRIC_MEAN
-from xlstam.analysis.prediction import FLEET_LIMIT, Outlook
-from xlstam.analysis.refits import final_cv, require_stock
-from xlstam.analysis.searches import falls_to
+from xlstam.analysis.long_term import LongTermNoise
+from xlstam.analysis.names import ADVICE_POINTS, GEOMETRIC_MEAN, ICES, METHODS
+from xlstam.analysis.prediction import FLEET_LIMIT, Outlook, PredictionOptions
+from xlstam.analysis.refits import require_stock
 from xlstam.analysis.stock_recruit import StockRecruit, stock_recruit
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError, NotApplicable, listed
 from xlstam.models.interface import Fit
 
-_Z = 1.645  # as ICES writes it
 _BATCH = 100
 
 
@@ -29,9 +30,11 @@ class ReferencePoints:
 
     recruitment: StockRecruit = field(repr=False)
     table: pd.DataFrame  # by name: estimate, 5%, 50%, 95%, missing, note
-    advice: pd.DataFrame  # by the names in ADVICE_POINTS: value, and the basis for it
+    advice: pd.DataFrame  # by the names in ADVICE_POINTS, and any range of FMSY: value and basis
     curves: pd.DataFrame = field(repr=False)  # by fbar: per recruit, and in equilibrium
     warnings: tuple[str, ...]
+    stochastic: StochasticEquilibrium | None = None  # under ICES's method
+    of_landings: bool = False  # whether yield leaves out the discards
 
     @property
     def species(self) -> int:
@@ -39,7 +42,14 @@ class ReferencePoints:
 
     def __getitem__(self, name: str) -> float:
         """The value that advice uses: the user's own, if there is one."""
-        return float((self.advice.value if name in ADVICE_POINTS else self.table.estimate)[name])
+        return float((self.advice.value if name in self.advice.index else self.table.estimate)[name])
+
+    @property
+    def has_range(self) -> bool:
+        """Whether FMSY lower and FMSY upper belong to the FMSY that advice uses."""
+        if self.stochastic:
+            return "FMSY lower" in self.advice.index
+        return bool(self["FMSY"] == self.table.estimate["FMSY"])
 
 
 @dataclass(frozen=True)
@@ -51,14 +61,17 @@ class Replicates:
 
     @classmethod
     def of(
-        cls, fit: Fit, bootstrap: Bootstrap | None, species: int, pattern_year: int | None
+        cls, fit: Fit, bootstrap: Bootstrap | None, species: int, prediction: PredictionOptions
     ) -> "Replicates":
         """Without a bootstrap, the estimate is the only one."""
-        if bootstrap:
-            return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series)
         stock = fit.stocks[species]
+        if bootstrap:
+            if _assumed(bootstrap.prediction.of(stock)) != _assumed(prediction.of(stock)):
+                advice = "the bootstrap was run with other assumptions. Give it the same `prediction`."
+                raise DataError(advice, "prediction")
+            return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series)
         series = {name: values[None] for name, values in stock.series().items()}
-        return cls(Outlook.stack([Outlook.of(stock, pattern_year)]), series)
+        return cls(Outlook.stack([Outlook.assuming(stock, prediction)]), series)
 
     def __len__(self) -> int:
         return len(self.outlook.numbers)
@@ -66,6 +79,12 @@ class Replicates:
     def take(self, positions: np.ndarray | range) -> "Replicates":
         series = {name: values[positions] for name, values in self.series.items()}
         return Replicates(self.outlook.take(positions), series)
+
+
+def _assumed(options: PredictionOptions) -> PredictionOptions:
+    """Without the options that can be applied to replicates after they are drawn."""
+    later = {"assessment_year_f": None, "assessment_year_catch": None, "pattern_year": None}
+    return replace(options, multipliers=(), long_term_curve=False, by_species=(), **later)  # type: ignore[arg-type]
 
 
 def check_own_points(own: Mapping[str, float], prefix: str = "") -> None:
@@ -91,29 +110,46 @@ def reference_points(
     median_recruitment: bool = False,
     pattern_year: int | None = None,
     workers: Workers | None = None,
+    method: str = ICES,
+    noise: LongTermNoise | None = None,
+    landings: bool = True,
+    prediction: PredictionOptions | None = None,
+    seed: int = 1,
 ) -> ReferencePoints:
-    """For the species of `recruitment`, by default the first. `own` holds any of ADVICE_POINTS."""
+    """For the species of `recruitment`, by default the first. `own` holds any of ADVICE_POINTS.
+
+    `method` is one of METHODS. With `landings`, yield leaves out any discards.
+    """
     require_stock(fit)
+    if method.casefold() not in (one.casefold() for one in METHODS):
+        raise DataError(f"found '{method}'. Choose one of: {listed(METHODS)}.", "Reference point method")
+    prediction = prediction or PredictionOptions()
+    if pattern_year is not None:
+        prediction = replace(prediction, pattern_year=pattern_year)
     check_own_points(own or {})
     if wrong := [p for p in spr if not 1 <= p < 100]:
         raise DataError(f"found {wrong[0]:g}. Give percentages from 1 to 99, such as 40.", "SPR percentages")
     recruitment = recruitment or stock_recruit(fit)
-    best = Replicates.of(fit, None, recruitment.species, pattern_year)
+    best = Replicates.of(fit, None, recruitment.species, prediction)
     if not best.outlook.fbar(1.0) > 0:
         raise NotApplicable("There is no F at age to scale. Set 'F pattern year' to a year with fishing.")
-    task = partial(_points, recruitment, spr, median_recruitment)
+    task = partial(_points, recruitment, spr, median_recruitment, landings)
     table = pd.DataFrame(task(best), ["estimate"]).T.rename_axis("name")
     if bootstrap:
-        every = Replicates.of(fit, bootstrap, recruitment.species, pattern_year)
+        every = Replicates.of(fit, bootstrap, recruitment.species, prediction)
         parts = [every.take(batch) for batch in batches(len(every), _BATCH)]
         drawn = pd.concat(map(pd.DataFrame, (workers or Workers()).map(task, parts, "Reference points")))
         table[["5%", "50%", "95%"]] = drawn.quantile([0.05, 0.5, 0.95]).T.where(
             table.estimate.notna(), axis=0
         )
         table["missing"] = drawn.isna().sum()
-    state = Equilibrium(best.outlook, recruitment.curves[recruitment.chosen])
+    state = Equilibrium(best.outlook, recruitment.curves[recruitment.chosen], landings)
     table["note"] = [_note(name, table.estimate, state) for name in table.index]
-    advice, warnings = _for_advice(fit, recruitment, state, table.estimate, own or {})
+    advice, stochastic = AdvicePoints(fit, recruitment, state, table.estimate, own or {}), None
+    if method.casefold() == ICES.casefold() and advice.has_ssb:
+        stochastic = advice.as_ices(noise or LongTermNoise(), seed)
+    else:
+        advice.deterministic()
     marks = table.estimate[["Final Fbar", "Fmax", "FMSY", "F0.1"]]
     fbar = np.linspace(0, min(float(f"{1.5 * marks.max():.1g}") or np.inf, state.grid[-1, 0]), 51)[:, None]
     curves = {
@@ -125,20 +161,17 @@ def reference_points(
     frame = pd.DataFrame(
         {name: of(fbar)[:, 0] for name, of in curves.items()}, pd.Index(fbar[:, 0], name="fbar")
     )
-    return ReferencePoints(recruitment, table, advice, frame, warnings)
+    return ReferencePoints(recruitment, table, advice.table, frame, tuple(advice.warnings), stochastic, state.splits_yield)
 
 
 def _points(
-    recruitment: StockRecruit, spr: Sequence[float], median: bool, some: Replicates
+    recruitment: StockRecruit, spr: Sequence[float], median: bool, landings: bool, some: Replicates
 ) -> dict[str, Array]:
-    state, biology = Equilibrium(some.outlook, recruitment.refitted(some.series)), some.outlook.biology
+    state, biology = Equilibrium(some.outlook, recruitment.refitted(some.series), landings), some.outlook.biology
     final, ssb = some.series["fbar"][:, -2], some.series["ssb"]
     points = {"Final Fbar": final} | state.points(spr)
     points["Yield per recruit at final F"] = state.yield_per_recruit(final)
-    maturity = None
-    if biology.spawning_weights is not None and biology.stock_weights is not None:
-        maturity = biology.spawning_weights / np.where(biology.stock_weights > 0, biology.stock_weights, 1)
-    tables = {"Spawners": maturity, "Biomass": biology.stock_weights, "SSB": biology.spawning_weights}
+    tables = {"Spawners": maturity_of(biology), "Biomass": biology.stock_weights, "SSB": biology.spawning_weights}
     for name, values in tables.items():
         fished, unfished = state.per_recruit(values, final), state.per_recruit(values, 0 * final)
         points[f"{name} per recruit at final F"] = fished
@@ -182,40 +215,3 @@ def _note(name: str, values: pd.Series, state: Equilibrium) -> str:
     return f"Does not exist below {beyond}" if name.startswith("F") else "Does not exist"
 
 
-def _for_advice(
-    fit: Fit, recruitment: StockRecruit, state: Equilibrium, estimates: pd.Series, own: Mapping[str, float]
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    stock, (ssb_cv, f_cv, _) = fit.stocks[recruitment.species], final_cv(fit)[recruitment.species]
-    ssb, rows = stock.series()["ssb"][:-1], {}
-
-    def adopt(name: str, default: float, basis: str) -> float:
-        found = (float(default), basis if np.isfinite(default) else f"None: it would be {basis}")
-        rows[name] = (own[name], "Your own") if name in own else found
-        return rows[name][0]
-
-    lowest = f" ({stock.years[ssb.argmin()]})" if np.isfinite(ssb).all() else ""
-    blim = adopt("Blim", ssb.min(), f"the lowest SSB estimated{lowest}")
-    sigma = f", σ = {ssb_cv:.3f}" if lowest else ""
-    bpa = adopt("Bpa", blim * np.exp(_Z * ssb_cv), f"Blim × exp(1.645 σ){sigma}")
-    adopt("MSY Btrigger", bpa, "Bpa")
-    flim = adopt("Flim", falls_to(state.ssb, blim, state.grid)[0], "the F whose equilibrium SSB is Blim")
-    fpa = adopt("Fpa", flim * np.exp(-_Z * f_cv), f"Flim × exp(−1.645 σ), σ = {f_cv:.3f}")
-    of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
-    warnings = []
-    fmsy, basis = estimates["FMSY"], f"the highest yield on the {recruitment.chosen} curve"
-    if np.isnan(fmsy):
-        fmsy, basis = estimates["F0.1"], "F0.1, in place of an FMSY that does not exist"
-        warnings = [f"FMSY{of} does not exist, so advice uses F0.1. Enter your own as the setting 'FMSY'."]
-    if fmsy > (cap := np.fmin(fpa, flim)):
-        warnings = [
-            f"Advice uses {cap:.3g} as FMSY{of}, since {fmsy:.3g} is above Fpa. You may enter your own."
-        ]
-        fmsy, basis = cap, f"Fpa, which is below {basis} ({fmsy:.3g})"
-    fmsy = adopt("FMSY", fmsy, basis)
-    if "FMSY" in own:
-        warnings = [f"FMSY{of}, {fmsy:.3g}, is above Fpa, {fpa:.3g}."] if fmsy > fpa else []
-    for name in (name for name in ADVICE_POINTS[:3] if name in own and lowest):
-        if not ssb.min() / 100 < own[name] < ssb.max() * 100:
-            warnings.append(f"{name}{of} is {own[name]:g}, far from any SSB estimated. Check its unit.")
-    table = pd.DataFrame(rows, ["value", "basis"]).T.astype({"value": float}).rename_axis("name")
-    return table.assign(basis=[text[0].upper() + text[1:] for text in table.basis]), tuple(warnings)

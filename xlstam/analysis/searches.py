@@ -11,19 +11,30 @@ Function = Callable[[Array], Array]
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def highest(function: Function, grid: Array) -> tuple[Array, np.ndarray]:
-    """Where a function peaks on a [point, replicate] grid, refined; and whether it peaks inside the grid."""
+def highest(function: Function, grid: Array) -> Array:
+    """Where a function is highest on a [point, replicate] grid, refined."""
+    return _refined(function, grid, np.nan_to_num(function(grid), nan=-np.inf).argmax(axis=0))
+
+
+def first_peak(function: Function, grid: Array) -> Array:
+    """Where a function first turns from rising to falling; NaN if it does not, inside the grid."""
     values = np.nan_to_num(function(grid), nan=-np.inf)
-    best, each = values.argmax(axis=0), np.arange(grid.shape[1])
+    so_far = np.maximum.accumulate(values, axis=0)
+    with np.errstate(invalid="ignore"):
+        fallen = so_far - values > 1e-10 * np.abs(so_far)  # on a plateau, rounding alone would give a peak
+    before = np.arange(len(grid))[:, None] < fallen.argmax(axis=0)
+    best = np.where(before, values, -np.inf).argmax(axis=0)
+    return np.where(best > 0, _refined(function, grid, best), np.nan)
+
+
+def _refined(function: Function, grid: Array, best: np.ndarray) -> Array:
+    each = np.arange(grid.shape[1])
     low, high = grid[np.maximum(best - 1, 0), each], grid[np.minimum(best + 1, len(grid) - 1), each]
     for _ in range(50):
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
         rises = np.less(*function(np.array([left, right])))
         low, high = np.where(rises, left, low), np.where(rises, high, right)
-    # On a plateau, rounding alone would pick a point inside.
-    top, ends = values[best, each], np.maximum(values[0], values[-1])
-    with np.errstate(invalid="ignore"):
-        return low, top - ends > 1e-10 * np.abs(top)
+    return low
 
 
 def falls_to(function: Function, level: Array | float, grid: Array) -> Array:

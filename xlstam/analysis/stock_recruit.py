@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from xlstam.analysis.names import BEVERTON_HOLT, CURVES, GEOMETRIC_MEAN, HOCKEY_STICK, RICKER
+from xlstam.analysis.prediction import why_no_advice
 from xlstam.analysis.refits import require_stock
 from xlstam.analysis.searches import highest
 from xlstam.engine.objective import Array
-from xlstam.errors import DataError, listed
+from xlstam.errors import DataError, NotApplicable, listed
 from xlstam.models.interface import Fit
 from xlstam.models.stock import Integers
 
@@ -65,7 +66,7 @@ class Curve:
         return self.residuals.shape[-1] * (np.log(2 * np.pi * variance) + 1) + 2 * parameters
 
 
-def fit_curve(kind: str, ssb: Array, recruits: Array) -> Curve:
+def fit_curve(kind: str, ssb: Array, recruits: Array, fixed_b: float | None = None) -> Curve:
     """Both are [replicate, year]. Given b, the best a is a mean, so only b is searched for."""
     ln_r = np.log(recruits)
 
@@ -73,13 +74,15 @@ def fit_curve(kind: str, ssb: Array, recruits: Array) -> Curve:
         return ln_r - np.log(Curve(kind, np.ones(1), b[..., None], np.empty(0)).recruits(ssb))
 
     b = np.full(len(ssb), np.nan)
-    if kind == RICKER:
+    if fixed_b is not None:
+        b = np.full(len(ssb), fixed_b)
+    elif kind == RICKER:
         centred = ssb - ssb.mean(axis=1, keepdims=True)
         b = -(centred * (ln_r - np.log(ssb))).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 1e-300)
         b = np.maximum(b, 0.0)
     elif kind == BEVERTON_HOLT:
         grid = np.linspace(np.log(ssb.min(axis=1)) - _REACH, np.log(ssb.max(axis=1)) + _REACH, 60)
-        b = np.exp(highest(lambda ln_b: -misfit(np.exp(ln_b)).var(axis=-1), grid)[0])
+        b = np.exp(highest(lambda ln_b: -misfit(np.exp(ln_b)).var(axis=-1), grid))
     elif kind == HOCKEY_STICK:
         breaks = _breakpoints(ssb, ln_r)
         b = breaks[misfit(breaks).var(axis=-1).argmin(axis=0), np.arange(len(ssb))]
@@ -109,6 +112,7 @@ class StockRecruit:
     lag: int  # the age of the recruits
     rows: Integers = field(repr=False)  # of the pairs' recruitment, among the stock's years
     warnings: tuple[str, ...] = ()
+    by_choice: bool = False  # whether the user named the curve
 
     def refitted(self, series: dict[str, Array]) -> Curve:
         """The chosen curve, for each replicate of a stock's series."""
@@ -125,7 +129,9 @@ def stock_recruit(
         raise DataError(f"found '{curve}'. Choose one of: {listed(CURVES)}.", "Recruitment curve")
     stock, warnings = fit.stocks[species], []
     series, lag = stock.series(), int(stock.biology.ages.min())
-    rows = np.arange(len(stock.fishing))
+    if reason := why_no_advice(stock):
+        raise NotApplicable(reason)
+    rows = np.flatnonzero(~stock.assumed[:-1])  # an assumed year class says nothing about a curve
     if years:
         rows = rows[(stock.years[rows] >= years[0]) & (stock.years[rows] <= years[1])]
     rows = rows[series["recruitment"][rows] > 0]
@@ -134,9 +140,6 @@ def stock_recruit(
             f"they hold under two year classes. Give years from {stock.first_year} to {stock.years[-2]}.",
             "Recruitment years",
         )
-    # Year classes that nothing observes were set to the mean, and say nothing about a curve.
-    estimated = rows[~np.isclose(series["recruitment"][rows], stock.mean_recruitment, rtol=1e-12, atol=0)]
-    rows = estimated if len(estimated) > 1 else rows
     parents = np.where(rows >= lag, series["ssb"][np.maximum(rows - lag, 0)], np.nan)
     if enough := (parents > 0).sum() >= FEWEST_PAIRS:
         rows, parents = rows[parents > 0], parents[parents > 0]
@@ -162,7 +165,7 @@ def stock_recruit(
         of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
         warnings.append(f"{chosen} recruitment{of}: {note}.")
     pairs = pd.DataFrame({"ssb": parents, "recruitment": recruits}, pd.Index(stock.years[rows], name="year"))
-    return StockRecruit(species, chosen, table, pairs, curves, lag, rows, tuple(warnings))
+    return StockRecruit(species, chosen, table, pairs, curves, lag, rows, tuple(warnings), curve == chosen)
 
 
 def _note(curve: Curve, ssb: Array) -> str:
