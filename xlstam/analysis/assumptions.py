@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError
-from xlstam.models.stock import Biology, Integers, StockAtAge
+from xlstam.models.stock import Biology, Integers, StockAtAge, student_widening
 
 Years = str | tuple[int, int]  # '2012 to 2014', 'last 3', or the first and last year
 GEOMETRIC, ARITHMETIC, RESAMPLED = "geometric mean", "mean", "resample"
@@ -29,6 +29,7 @@ class PredictionOptions:
     overruled: int = 0  # how many of the last estimated year classes take that recruitment too
     pattern_years: Years | None = None  # over which F at age and the landed fraction are averaged
     scale_pattern: bool = False  # to the last catch year's Fbar
+    biology_years: Years | None = None  # for each of the next three that is not given
     weight_years: Years | None = None
     maturity_years: Years | None = None
     mortality_years: Years | None = None
@@ -83,6 +84,13 @@ def _chosen(years: Years, usable: Integers, setting: str) -> Integers:
         if (inside := usable[(usable >= span[0]) & (usable <= span[1])]).size:
             return inside
     raise DataError(f"found '{years}'. Give years from {usable[0]} to {usable[-1]}.", setting)
+
+
+def _spread(logs: Array) -> float:
+    """Of a further year class. Its mean and spread are estimates, from only so many."""
+    if (count := len(logs)) < 2:
+        return 0.0
+    return float(logs.std(ddof=1) * np.sqrt(1 + 1 / count) * student_widening(count - 1))
 
 
 def span_of(years: Integers) -> str:
@@ -173,12 +181,12 @@ class Assumptions:
         if isinstance(given, int | float | np.number):
             if not 0 <= given < np.inf:
                 raise DataError(f"found {given:g}. Give 0 or more.", "Forecast recruitment")
-            return AssumedRecruitment(float(given), "Your own", float(given), logs.std())
+            return AssumedRecruitment(float(given), "Your own", float(given), _spread(logs))
         if given is None and stock.dynamics:
             given = f"last {min(stock.dynamics.recruitment_years, len(years))}"
         if given is None and not self.options.overruled:
             basis = f"The model's average of {span_of(years)}"
-            return AssumedRecruitment(stock.mean_recruitment, basis, np.exp(logs.mean()), logs.std())
+            return AssumedRecruitment(stock.mean_recruitment, basis, np.exp(logs.mean()), _spread(logs))
         try:
             kind, wanted = (None, "") if given is None else parse_recruitment(given)
         except ValueError as error:
@@ -193,7 +201,7 @@ class Assumptions:
                 "Forecast recruitment",
             )
         values, span = np.exp(logs[chosen]), span_of(years[chosen])
-        sigma = (logs[chosen] if chosen.sum() >= _FEWEST_FOR_SPREAD else logs).std()
+        sigma = _spread(logs[chosen] if chosen.sum() >= _FEWEST_FOR_SPREAD else logs)
         kind = kind or (RESAMPLED if stock.dynamics else GEOMETRIC)
         if kind == GEOMETRIC:
             level = float(np.exp(logs[chosen].mean()))
@@ -225,7 +233,7 @@ class Assumptions:
         """F at age at a multiplier of 1."""
         stock, rows = self.stock, self.pattern_years - self.stock.first_year
         if stock.dynamics and rows[0] == len(stock.fishing):
-            pattern = stock.dynamics.assessment_year_fishing
+            pattern = stock.assessment_year_fishing
         else:
             pattern = stock.fishing[rows].mean(axis=0)
         if self.options.scale_pattern and (fbar := pattern @ stock.biology.fbar_share) > 0:
@@ -242,8 +250,11 @@ class Assumptions:
             ("Maturity years", options.maturity_years, ("maturity",)),
             ("Natural mortality years", options.mortality_years, ("natural_mortality",)),
         ):
+            of_biology = setting != "F pattern years"
+            if years is None and of_biology:
+                setting, years = "Biology years", options.biology_years
             if years is not None:
-                ahead = setting != "F pattern years" and stock.biology.given_ahead.intersection(names)
+                ahead = of_biology and stock.biology.given_ahead.intersection(names)
                 chosen = _chosen(years, stock.years if ahead else stock.years[:-1], setting)
                 for name in names:
                     found[name] = chosen

@@ -39,6 +39,7 @@ class CatchOptions:
     warnings: tuple[str, ...]
     tac_on_landings: bool = False
     draws: int = 0  # of which each risk is a share
+    blim: float = np.nan
 
 
 def ices_round(value: float, percent: bool = False) -> str:
@@ -166,7 +167,7 @@ def catch_options(
     if table.ssb_next.iloc[0] < points["Blim"]:
         of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
         warnings.append(f"Under the MSY approach, {after}{of} is below Blim.")
-    return CatchOptions(points.species, year.year, float(during[reachable][0]), table, tuple(warnings), tac_on_landings, draws)
+    return CatchOptions(points.species, year.year, float(during[reachable][0]), table, tuple(warnings), tac_on_landings, draws, points["Blim"])
 
 
 def _risks(

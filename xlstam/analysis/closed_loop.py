@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from xlstam import limits
 from xlstam.analysis.diagnostics.self_test import true_fit
+from xlstam.analysis.future_recruits import Recruitment
 from xlstam.analysis.harvest_rules import HarvestRule, usable_rules
 from xlstam.analysis.names import CLOSED_LOOP_RULES
-from xlstam.analysis.prediction import Outlook, PredictionOptions, predict
-from xlstam.analysis.projection import SERIES, Recruitment, RulePerformance, rule_performance, year_of
+from xlstam.analysis.prediction import Chance, Outlook, PredictionOptions, predict, why_no_advice
+from xlstam.analysis.projection import SERIES, RulePerformance, follows_curve, rule_performance, year_of
 from xlstam.analysis.reference_points import ReferencePoints, reference_points
 from xlstam.analysis.refits import failures, require_stock, start_from, within
 from xlstam.analysis.stock_recruit import stock_recruit
@@ -19,11 +21,13 @@ from xlstam.analysis.true_stock import SURVEY_KINDS, TrueStock
 from xlstam.engine.minimise import positive_inverse
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
-from xlstam.errors import DataError
+from xlstam.errors import DataError, NotApplicable
 from xlstam.models.interface import Fit, Model
 from xlstam.models.stock import StockAtAge
 
 _BATCH = 5  # runs whose refits start from one Hessian
+_NO_FISHING = HarvestRule("F 0", "multiplier", 0.0)  # for a species that gets no advice
+_MODELS_BIOLOGY: dict[str, Any] = dict.fromkeys(("biology_years", "weight_years", "maturity_years", "mortality_years"))
 _RECENT = 3  # a source with nothing in this many last catch years has ended
 
 
@@ -43,8 +47,8 @@ class _LoopSetup:
     fit: Fit
     true: Fit
     truth: TrueStock
-    points: Sequence[ReferencePoints]
-    rules: list[list[HarvestRule]]
+    points: dict[int, ReferencePoints]  # by species, for those that are advised on
+    rules: list[list[HarvestRule]]  # [rule][species]
     years: int
     prediction: PredictionOptions
     seed: int
@@ -62,31 +66,39 @@ def closed_loop(
     seed: int = 1,
     workers: Workers | None = None,
 ) -> ClosedLoop:
-    """`points` has an entry for each species, and stays as it is through the years."""
+    """`points` has an entry for each species that is advised on, and stays as it is through the years."""
     require_stock(fit)
     within(runs, 1, limits.REPLICATES, "Closed loop runs")
     within(years, 1, limits.YEARS - len(fit.stocks[0].years) - 5, "Closed loop years")
     truth, prediction = truth or TrueStock(), prediction or PredictionOptions()
     points = points or [
-        reference_points(fit, recruitment=stock_recruit(fit, species=i), pattern_year=prediction.pattern_year)
-        for i in range(len(fit.stocks))
+        reference_points(fit, recruitment=stock_recruit(fit, species=i), prediction=prediction, seed=seed)
+        for i, stock in enumerate(fit.stocks)
+        if stock.advisable
     ]
+    if not points:
+        raise NotApplicable(why_no_advice(fit.stocks[0]))
     for stock in fit.stocks:
         predict(stock, prediction)  # which refuses an impossible assessment year
     fit.model.expected(fit.x, fit.stocks)  # a model that cannot be simulated says so here
     usable, warnings = usable_rules(rules, points, len(fit.stocks))
-    today = [Outlook.of(stock, prediction.pattern_year) for stock in fit.stocks]
-    usable = [[one.as_f(outlook) for one, outlook in zip(rule, today, strict=True)] for rule in usable]
-    plan = _LoopSetup(fit, true_fit(fit, truth), truth, points, usable, years, prediction, seed)
+    today = [Outlook.assuming(stock, prediction) for stock in fit.stocks]
+    advised, names = {own.species: own for own in points}, [rule[0].name for rule in usable]
+    by_species = []
+    for rule in usable:
+        own_rules = {i: one.as_f(today[i]) for i, one in zip(advised, rule, strict=True)}
+        by_species.append([own_rules.get(i, _NO_FISHING) for i in range(len(fit.stocks))])
+    plan = _LoopSetup(fit, true_fit(fit, truth), truth, advised, by_species, years, prediction, seed)
     parts = (workers or Workers()).map(partial(_runs, plan), batches(runs, _BATCH), "Closed loop")
     results, failed, unvaried = (np.concatenate(part) for part in zip(*parts, strict=True))
 
-    stocks, names = [], [rule[0].name for rule in usable]
-    for i, own in enumerate(points):
+    stocks = []
+    for i, own in advised.items():
         # Another M puts the whole stock on another scale, and its limit with it.
         lowest = [one.stocks[i].series()["ssb"][:-1].min() for one in (plan.true, fit)]
         values = results[:, :, i].transpose(1, 2, 0, 3)
-        found = rule_performance(fit, own, lowest[0] / lowest[1], names, today[i].year, values[:, :-1], ())
+        scale, on_curve = lowest[0] / lowest[1], follows_curve(prediction.of(fit.stocks[i]))
+        found = rule_performance(fit, own, scale, names, today[i].year, values[:, :-1], (), on_curve)
         error = values[:, -1] / np.where(values[:, 0] > 0, values[:, 0], np.nan) - 1
         medians = [np.median(one[np.isfinite(one)]) if np.isfinite(one).any() else np.nan for one in error]
         stocks.append(
@@ -125,17 +137,30 @@ class _Run:
 
     def __init__(self, plan: _LoopSetup, rules: list[HarvestRule], number: int, x: Array) -> None:
         self.plan, self.rules, self.number, self.true_x = plan, rules, number, x
-        self.stocks = list(plan.true.model.stocks(x))
-        self.outlooks = [Outlook.of(stock, plan.prediction.pattern_year) for stock in self.stocks]
-        self.recruitment = [
-            Recruitment(points.recruitment, {name: values[None] for name, values in stock.series().items()})
-            for points, stock in zip(plan.points, self.stocks, strict=True)
-        ]
+        self.stocks, self.outlooks, self.chances = list[StockAtAge](), list[Outlook](), list[Chance]()
+        for i, stock in enumerate(plan.true.model.stocks(x)):
+            # The true stock keeps the model's biology, since the simulated data must agree with it.
+            options = replace(plan.prediction.of(stock), **_MODELS_BIOLOGY)
+            chance, assumed = Chance(stock, options, [plan.seed, 10, number, i]), stock
+            if stock.advisable:
+                stock = chance.with_drawn_cohorts()
+            self.stocks.append(stock)
+            self.outlooks.append(replace(Outlook.assuming(assumed, options), numbers=stock.numbers[-1]))
+            self.chances.append(chance)
+        self.recruitment = {
+            i: Recruitment.after(points.recruitment, {k: v[None] for k, v in self.stocks[i].series().items()})
+            for i, points in plan.points.items()
+            if follows_curve(plan.prediction.of(self.stocks[i]))
+        }
         self.results = np.full((len(rules), len(SERIES) + 2, plan.years + 1), np.nan)
         self.observed: dict[str, Array] = {}
         self.names, self.x, self.failed = plan.fit.bounds.names, plan.fit.x, 0
-        today = [Outlook.of(stock, plan.prediction.pattern_year) for stock in plan.fit.stocks]
-        self.quotas = [np.array([one.catch(one.opening_multiplier(plan.prediction)) for one in today])]
+        today = [Outlook.assuming(stock, plan.prediction) for stock in plan.fit.stocks]
+        opening = [
+            one.catch(one.opening_multiplier(plan.prediction.of(stock))) if stock.advisable else 0.0
+            for one, stock in zip(today, plan.fit.stocks, strict=True)
+        ]
+        self.quotas = [np.array(opening)]
         self._advise(today)
 
     def _advise(self, seen: Sequence[Outlook]) -> None:
@@ -154,9 +179,12 @@ class _Run:
                 self.quotas[year][i] * (1 + self.plan.truth.unreported_catch)
             )
             self.results[i, :-1, year] = year_of(outlook, multiplier)
-            recruits = self.recruitment[i].next(outlook, multiplier, noise[i])[0]
-            self.outlooks[i] = outlook.step(multiplier, recruits)
-            self.stocks[i] = self.stocks[i].advanced(outlook.fishing(multiplier), recruits)
+            recruits = None if i in self.plan.points else outlook.recruits
+            if i in self.recruitment:
+                recruits = self.recruitment[i].next(outlook, multiplier, noise[i])[0]
+            later = self.outlooks[i] = self.chances[i].step(outlook, multiplier, recruits)
+            longer = self.stocks[i].advanced(outlook.fishing(multiplier), 0.0)
+            self.stocks[i] = replace(longer, numbers=np.vstack([longer.numbers[:-1], later.numbers]))
 
     def assess(self, year: int, hessians: dict[tuple[str, ...], Array]) -> None:
         self._observe(year)

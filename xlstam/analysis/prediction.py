@@ -152,6 +152,14 @@ class Chance:
         factors = np.where(self.assumed.open_columns, by_age[..., ages], 1.0)
         return replace(outlook, numbers=outlook.numbers * factors)
 
+    def with_drawn_cohorts(self) -> StockAtAge:
+        """The stock itself, with one draw of each year class that the data do not give."""
+        assumed = self.assumed
+        if not assumed.replaces_cohorts:
+            return assumed.stock.with_drawn_recruits(self.random)
+        drawn = assumed.recruits * assumed.recruitment.drawn(self.random, assumed.open_years.shape)
+        return replace(assumed.stock, assumed_years=tuple(assumed.open_years.tolist())).with_assumed_recruits(drawn)
+
     def recruits(self, outlook: Outlook) -> Array:
         return outlook.recruits * self.assumed.recruitment.drawn(self.random, outlook.recruits.shape)
 
@@ -186,6 +194,11 @@ class Prediction:
     warnings: tuple[str, ...]
     assessment_year_landings: float = np.nan
     assumptions: Assumptions | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def is_finite(self) -> bool:
+        """A fit that has run away may leave numbers that no forecast can start from."""
+        return bool(np.isfinite(self.assessment_year_yield + self.recruits))
 
 
 def assessment_year_multiplier(outlook: Outlook, options: PredictionOptions) -> Array:

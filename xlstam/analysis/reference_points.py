@@ -66,7 +66,7 @@ class Replicates:
         """Without a bootstrap, the estimate is the only one."""
         stock = fit.stocks[species]
         if bootstrap:
-            if _assumed(bootstrap.prediction.of(stock)) != _assumed(prediction.of(stock)):
+            if _assumed(getattr(bootstrap, "prediction", prediction).of(stock)) != _assumed(prediction.of(stock)):
                 advice = "the bootstrap was run with other assumptions. Give it the same `prediction`."
                 raise DataError(advice, "prediction")
             return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series)

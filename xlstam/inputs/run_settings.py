@@ -127,7 +127,6 @@ def read_prediction_options(settings: Settings, species: Sequence[str] = ()) -> 
 
 
 def _options(multipliers: tuple[float, ...], value: Callable[[Setting[Any]], Any]) -> PredictionOptions:
-    biology = value(BIOLOGY_YEARS)
     return PredictionOptions(
         multipliers,
         value(ASSESSMENT_YEAR_F),
@@ -138,5 +137,6 @@ def _options(multipliers: tuple[float, ...], value: Callable[[Setting[Any]], Any
         pattern_years=value(PATTERN_YEARS),
         scale_pattern=value(SCALE_PATTERN),
         long_term_curve=value(LONG_TERM_RECRUITMENT) == "curve",
-        **{field: value(setting) or biology for field, setting in AVERAGED_YEARS.items()},
+        biology_years=value(BIOLOGY_YEARS),
+        **{field: value(setting) for field, setting in AVERAGED_YEARS.items()},
     )

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from xlstam.analysis.assumptions import span_of
 from xlstam.analysis.bootstrap import Bootstrap
-from xlstam.analysis.prediction import Prediction
+from xlstam.analysis.prediction import Prediction, why_no_advice
 from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
 from xlstam.models.stock import StockAtAge
@@ -14,12 +15,16 @@ from xlstam.reports.report import Line, Page, Plot, Table
 from xlstam.reports.stock_pages import headings, titled
 from xlstam.workbook.new_sheet import BLUE, NAVY
 
+ANY_SIZE = "[>=100]#,##0;[>=0.001]0.000;General"  # for a column that mixes F and biomass
+
 
 def prediction_page(
     fit: Fit, predictions: Sequence[Prediction], bootstrap: Bootstrap | None, units: Units
 ) -> Page:
     tables, plots = [], []
     for i, (stock, prediction) in enumerate(zip(fit.stocks, predictions, strict=True)):
+        if not stock.advisable:
+            continue
         names, year = headings(stock, units), prediction.assessment_year
         wanted = {
             "fbar": ("fbar", year + 1),
@@ -36,6 +41,8 @@ def prediction_page(
                 if bootstrap and key in ("yield", "ssb_next"):
                     low, high = np.nanpercentile(bootstrap.stocks[i].prediction[key], (5, 95), axis=0)
                     columns |= {f"{name} {when} 5%": low, f"{name} {when} 95%": high}
+        for key in (key for key in ("landings", "discards") if key in prediction.table):
+            columns[f"{key.capitalize()} {year + 1} ({names['yield'][1]})"] = prediction.table[key].to_numpy()
         note = assumptions(prediction, stock, units)
         frame = pd.DataFrame(columns, pd.Index(prediction.table.multiplier, name="F multiplier"))
         table = Table(
@@ -60,16 +67,45 @@ def prediction_page(
         f"Short-term prediction for {predictions[0].assessment_year + 1}",
         tables,
         plots,
-        alerts=alerts,
+        without_advice(fit),
+        alerts,
     )
 
 
 def assumptions(prediction: Prediction, stock: StockAtAge, units: Units) -> str:
+    assumed = prediction.assumptions
+    assert assumed is not None
+    basis = assumed.recruitment.basis
     return (
         f"Assumes Fbar {prediction.assessment_year_fbar:.3f} in {prediction.assessment_year}, which yields "
         f"{amount(prediction.assessment_year_yield)} {headings(stock, units)['yield'][1]}, and "
-        f"{amount(prediction.recruits)} {units.numbers} of recruits in later years."
-    )
+        f"{amount(prediction.recruits)} {units.numbers} of recruits in {recruitment_years(prediction)} "
+        f"({basis[0].lower()}{basis[1:]}). The multipliers scale F at age of {span_of(assumed.pattern_years)}. "
+        f"{averaged(prediction)}"
+    ).strip()
+
+
+def recruitment_years(prediction: Prediction) -> str:
+    """Those that take the forecast's recruitment, up to the year after the advice year."""
+    assumed, first = prediction.assumptions, prediction.assessment_year + 1
+    while assumed and first - 1 in assumed.open_years:
+        first -= 1
+    return f"{first}-{prediction.assessment_year + 2}"
+
+
+def averaged(prediction: Prediction) -> str:
+    """Which years the future's biology is the mean of, where the user has said."""
+    years = prediction.assumptions.averaged_years if prediction.assumptions else {}
+    names = {"catch_weights": "catch weights", "stock_weights": "stock weights", "maturity": "maturity"}
+    names |= {"natural_mortality": "M"}
+    if prediction.assumptions and prediction.assumptions.biology.landed_fraction is not None:
+        names["landed_fraction"] = "landed fraction"
+    parts = [f"{name} {span_of(years[key])}" for key, name in names.items() if key in years]
+    return f"Means of these years: {', '.join(parts)}." if parts else ""
+
+
+def without_advice(fit: Fit) -> list[str]:
+    return [why_no_advice(stock) for stock in fit.stocks if not stock.advisable]
 
 
 def amount(value: float) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 from xlstam.analysis.projection import RulePerformance
 from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
-from xlstam.reports.prediction_pages import amount
-from xlstam.reports.report import Line, Page, Plot, Table, band
+from xlstam.reports.prediction_pages import amount, without_advice
+from xlstam.reports.report import Line, Page, Plot, Table, band, risk_format
 from xlstam.reports.stock_pages import headings, titled
 from xlstam.workbook.new_sheet import NAVY, PALETTE
 
@@ -26,7 +26,10 @@ _AMOUNTS = {
     "mean_fbar": "Mean Fbar",
     "final_ssb": "Median final SSB",
     "failed_refits": "Failed refits",
+    "mean_landings": "Mean landings",
+    "mean_discards": "Mean discards",
 }
+_RISKS = ("Mean risk", "Highest yearly risk", "Runs ever below Blim")
 _INNER_BAND = "#8DB4DC"
 
 
@@ -48,13 +51,13 @@ def performance_page(
                 titled("Rules compared", stock, fit),
                 frame,
                 note,
-                dict.fromkeys(_PERCENTAGES.values(), "0.0%"),
+                dict.fromkeys(_PERCENTAGES.values(), "0.0%") | dict.fromkeys(_RISKS, risk_format(result.runs)),
             )
         )
         if "ssb" in names:
             risk = result.by_year.pivot(index="year", columns="rule", values="risk")[result.table.index]
             table = Table(
-                titled("Risk by year (%)", stock, fit), 100 * risk.rename_axis("Year"), formats="0.0"
+                titled("Risk by year (%)", stock, fit), 100 * risk.rename_axis("Year"), formats=risk_format(result.runs).rstrip("%")
             )
             lines = [Line(table, "Year", rule) for rule in risk]
             data.append(table)
@@ -63,6 +66,10 @@ def performance_page(
         data.append(Table(titled("Median yield", stock, fit), medians.rename_axis("Year")))
         lines = [Line(data[-1], "Year", rule) for rule in medians]
         plots.append(Plot(data[-1].title, "Year", "{} ({})".format(*names["yield"]), lines))
+
+        for key in (key for key in ("landings", "discards") if f"{key} 50%" in result.by_year):
+            medians = result.by_year.pivot(index="year", columns="rule", values=f"{key} 50%")
+            data.append(Table(titled(f"Median {key}", stock, fit), medians[result.table.index].rename_axis("Year")))
 
         for rule, rows in result.by_year.groupby("rule", sort=False):
             for key in (key for key in ("ssb", "yield", "fbar", "recruitment") if key in names):
@@ -75,6 +82,7 @@ def performance_page(
     notes = [
         f"{results[0].runs:,} runs. {about}",
         "The comparison takes yield and F from the advice year on, and risk from the year after.",
+        *without_advice(fit),
     ]
     return Page(name, name, [*tables, *data], plots, notes, alerts)
 

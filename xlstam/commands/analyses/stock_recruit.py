@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from xlstam.analysis.names import CURVES
 from xlstam.commands.analyses.declaration import ADVICE, Analysis, Finding, Flag, Request, Run
+from xlstam.errors import NotApplicable
 from xlstam.inputs import settings as kinds
 
 SWITCH = kinds.switch("Stock and recruitment", False, "Fit four recruitment curves.")
@@ -24,12 +25,14 @@ def _read(request: Request) -> list[_Choice]:
 
 
 def _run(run: Run, choices: list[_Choice]) -> Finding:
+    from xlstam.analysis.prediction import why_no_advice
     from xlstam.analysis.stock_recruit import stock_recruit
-    from xlstam.reports.advice_pages import stock_recruit_page
+    from xlstam.reports.stock_recruit_page import stock_recruit_page
 
-    results = tuple(
-        stock_recruit(run.fit, one.curve, years=one.years, species=i) for i, one in enumerate(choices)
-    )
+    advised = [i for i, stock in enumerate(run.fit.stocks) if stock.advisable]
+    if not advised:
+        raise NotApplicable(" ".join(map(why_no_advice, run.fit.stocks)))
+    results = tuple(stock_recruit(run.fit, choices[i].curve, years=choices[i].years, species=i) for i in advised)
     page = stock_recruit_page(run.fit, results, run.units)
     brief = () if "reference_points" in run.wanted else page.tables[: len(results)]
     return Finding(results, [page], run.by_species(results, "chosen", "table"), brief=brief)
