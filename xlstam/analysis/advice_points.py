@@ -32,7 +32,12 @@ class AdvicePoints:
     """Adopts one point after another, since each may rest on those before it."""
 
     def __init__(
-        self, fit: Fit, recruitment: StockRecruit, state: Equilibrium, estimates: pd.Series, own: Mapping[str, float]
+        self,
+        fit: Fit,
+        recruitment: StockRecruit,
+        state: Equilibrium,
+        estimates: pd.Series,
+        own: Mapping[str, float],
     ) -> None:
         self.recruitment, self.state, self.estimates, self.own = recruitment, state, estimates, own
         self.stock = fit.stocks[recruitment.species]
@@ -78,7 +83,9 @@ class AdvicePoints:
         what = "landings" if self.state.splits_yield else "yield"
         fmsy = self._fmsy(found["FMSY"], f"the highest median long-term {what}", fpa)
         if fmsy > flim and "FMSY" not in self.own:
-            self.warnings.append(f"FMSY{self.of}, {fmsy:.3g}, is above Flim, {flim:.3g}: the rule alone guards Blim.")
+            self.warnings.append(
+                f"FMSY{self.of}, {fmsy:.3g}, is above Flim, {flim:.3g}: the rule alone guards Blim."
+            )
         if "FMSY" not in self.own and np.isfinite(found["FMSY"]):
             self._range(found, curve, fmsy, fpa)
         self._check_units()
@@ -123,9 +130,14 @@ class AdvicePoints:
         warning = ""
         if np.isnan(fmsy):
             fmsy, basis = self.estimates["F0.1"], "F0.1, in place of an FMSY that does not exist"
-            warning = f"FMSY{self.of} does not exist, so advice uses F0.1. Enter your own as the setting 'FMSY'."
+            warning = (
+                f"FMSY{self.of} does not exist, so advice uses F0.1. Enter your own as the setting 'FMSY'."
+            )
         if fmsy > cap:
-            warning = f"Advice uses {cap:.3g} as FMSY{self.of}, since {fmsy:.3g} is above Fpa. You may enter your own."
+            warning = (
+                f"Advice uses {cap:.3g} as FMSY{self.of}, since {fmsy:.3g} is above Fpa. "
+                "You may enter your own."
+            )
             fmsy, basis = cap, f"Fpa, which is below {basis} ({fmsy:.3g})"
         fmsy, fpa = self._adopt("FMSY", fmsy, basis), self.rows["Fpa"][0]
         if "FMSY" in self.own:

@@ -81,8 +81,7 @@ def _chosen(years: Years, usable: Integers, setting: str) -> Integers:
     if isinstance(span, int) and span <= len(usable):
         return usable[-span:]
     if isinstance(span, tuple) and usable[0] <= span[0] and span[1] <= usable[-1]:
-        if (inside := usable[(usable >= span[0]) & (usable <= span[1])]).size:
-            return inside
+        return usable[(usable >= span[0]) & (usable <= span[1])]
     raise DataError(f"found '{years}'. Give years from {usable[0]} to {usable[-1]}.", setting)
 
 
@@ -134,7 +133,9 @@ class Assumptions:
         stock, count = self.stock, self.options.overruled
         estimated = stock.years[~stock.assumed]
         overruled = estimated[max(len(estimated) - count, 0) :]
-        if count and (count > len(estimated) - 2 or stock.years[-1] - overruled[0] >= np.ptp(stock.biology.ages)):
+        if count and (
+            count > len(estimated) - 2 or stock.years[-1] - overruled[0] >= np.ptp(stock.biology.ages)
+        ):
             raise DataError(
                 f"found {count}, which reaches the oldest age or leaves too few year classes. Give fewer.",
                 "Overrule last year classes",

@@ -167,7 +167,16 @@ def catch_options(
     if table.ssb_next.iloc[0] < points["Blim"]:
         of = f" of {stock.name}" if len(fit.stocks) > 1 else ""
         warnings.append(f"Under the MSY approach, {after}{of} is below Blim.")
-    return CatchOptions(points.species, year.year, float(during[reachable][0]), table, tuple(warnings), tac_on_landings, draws, points["Blim"])
+    return CatchOptions(
+        points.species,
+        year.year,
+        float(during[reachable][0]),
+        table,
+        tuple(warnings),
+        tac_on_landings,
+        draws,
+        points["Blim"],
+    )
 
 
 def _risks(

@@ -27,7 +27,9 @@ from xlstam.models.stock import StockAtAge
 
 _BATCH = 5  # runs whose refits start from one Hessian
 _NO_FISHING = HarvestRule("F 0", "multiplier", 0.0)  # for a species that gets no advice
-_MODELS_BIOLOGY: dict[str, Any] = dict.fromkeys(("biology_years", "weight_years", "maturity_years", "mortality_years"))
+_MODELS_BIOLOGY: dict[str, Any] = dict.fromkeys(
+    ("biology_years", "weight_years", "maturity_years", "mortality_years")
+)
 _RECENT = 3  # a source with nothing in this many last catch years has ended
 
 

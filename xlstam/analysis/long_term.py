@@ -80,7 +80,9 @@ class LongTerm:
             if year >= self.settling:
                 spawners.append(recruitment.ssb[-1])
                 if advice_error and not trigger:  # the other scans are for SSB alone
-                    catches.append(outlook.landings(multiplier) if self.state.landings else outlook.catch(multiplier))
+                    catches.append(
+                        outlook.landings(multiplier) if self.state.landings else outlook.catch(multiplier)
+                    )
             outlook = outlook.step(multiplier, recruits)
         ssb = np.concatenate(spawners, axis=1)
         found = {
@@ -98,7 +100,9 @@ class LongTerm:
         typical = state.outlook.recruits  # for a curve that never levels off
         recruits = np.where(np.isfinite(recruits), recruits, typical) * np.ones(self.errors.shape[1])
         if trigger:  # the rule holds up a stock that a fixed F would collapse
-            recruits = np.where(recruits * per_recruit < trigger, self.curves.recruits(np.array(trigger)), recruits)
+            recruits = np.where(
+                recruits * per_recruit < trigger, self.curves.recruits(np.array(trigger)), recruits
+            )
         fishing, natural, plus_group = state.mortality(fbar[:, None])
         survivors = survivors_per_recruit(fishing + natural, plus_group)
         survivors = survivors * state.by_sex(biology.recruit_share)[:, :1]
@@ -109,7 +113,7 @@ class LongTerm:
     def _searched(
         self, first: Array, wanted: Intervals, trigger: float = 0.0, advice_error: bool = True
     ) -> pd.DataFrame:
-        """Outcomes at the `first` F, and in the middle of each interval that is `wanted`, until it is narrow."""
+        """Outcomes at the `first` F, and then halving each interval that is `wanted` until it is narrow."""
         new, table = np.unique(np.clip(first, 0, FLEET_LIMIT)), None
         while new.size:
             table = pd.concat([table, self.outcomes(new, trigger, advice_error)]).sort_index()

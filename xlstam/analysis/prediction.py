@@ -158,7 +158,9 @@ class Chance:
         if not assumed.replaces_cohorts:
             return assumed.stock.with_drawn_recruits(self.random)
         drawn = assumed.recruits * assumed.recruitment.drawn(self.random, assumed.open_years.shape)
-        return replace(assumed.stock, assumed_years=tuple(assumed.open_years.tolist())).with_assumed_recruits(drawn)
+        return replace(assumed.stock, assumed_years=tuple(assumed.open_years.tolist())).with_assumed_recruits(
+            drawn
+        )
 
     def recruits(self, outlook: Outlook) -> Array:
         return outlook.recruits * self.assumed.recruitment.drawn(self.random, outlook.recruits.shape)
@@ -265,7 +267,16 @@ def predict(stock: StockAtAge, options: PredictionOptions | None = None) -> Pred
     quantities = (outlook.fbar, outlook.catch, outlook.ssb, outlook.landings)
     fbar, catch, ssb, landings = (float(quantity(now)) for quantity in quantities)
     return Prediction(
-        stock.name, outlook.year, fbar, catch, ssb, assumed.recruits, table, tuple(warnings), landings, assumed
+        stock.name,
+        outlook.year,
+        fbar,
+        catch,
+        ssb,
+        assumed.recruits,
+        table,
+        tuple(warnings),
+        landings,
+        assumed,
     )
 
 

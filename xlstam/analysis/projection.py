@@ -89,7 +89,14 @@ def project(
             "Without a bootstrap, the projection varies only recruitment, and understates the risk.",
         )
     return rule_performance(
-        fit, points, 1.0, [rule.name for rule in chosen], every.outlook.year, results, warnings, follows_curve(prediction)
+        fit,
+        points,
+        1.0,
+        [rule.name for rule in chosen],
+        every.outlook.year,
+        results,
+        warnings,
+        follows_curve(prediction),
     )
 
 
@@ -114,7 +121,9 @@ def _runs(
                 rule.multiplier(outlook, last_catch) if year else outlook.opening_multiplier(prediction)
             )
             result[..., year] = year_of(outlook, multiplier)
-            recruits = recruitment.next(outlook, multiplier, noise[year]) if follows_curve(prediction) else None
+            recruits = (
+                recruitment.next(outlook, multiplier, noise[year]) if follows_curve(prediction) else None
+            )
             outlook = chance.step(outlook, multiplier, recruits)
     return results
 

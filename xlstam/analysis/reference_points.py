@@ -66,7 +66,9 @@ class Replicates:
         """Without a bootstrap, the estimate is the only one."""
         stock = fit.stocks[species]
         if bootstrap:
-            if _assumed(getattr(bootstrap, "prediction", prediction).of(stock)) != _assumed(prediction.of(stock)):
+            if _assumed(getattr(bootstrap, "prediction", prediction).of(stock)) != _assumed(
+                prediction.of(stock)
+            ):
                 advice = "the bootstrap was run with other assumptions. Give it the same `prediction`."
                 raise DataError(advice, "prediction")
             return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series)
@@ -161,17 +163,26 @@ def reference_points(
     frame = pd.DataFrame(
         {name: of(fbar)[:, 0] for name, of in curves.items()}, pd.Index(fbar[:, 0], name="fbar")
     )
-    return ReferencePoints(recruitment, table, advice.table, frame, tuple(advice.warnings), stochastic, state.splits_yield)
+    return ReferencePoints(
+        recruitment, table, advice.table, frame, tuple(advice.warnings), stochastic, state.splits_yield
+    )
 
 
 def _points(
     recruitment: StockRecruit, spr: Sequence[float], median: bool, landings: bool, some: Replicates
 ) -> dict[str, Array]:
-    state, biology = Equilibrium(some.outlook, recruitment.refitted(some.series), landings), some.outlook.biology
+    state, biology = (
+        Equilibrium(some.outlook, recruitment.refitted(some.series), landings),
+        some.outlook.biology,
+    )
     final, ssb = some.series["fbar"][:, -2], some.series["ssb"]
     points = {"Final Fbar": final} | state.points(spr)
     points["Yield per recruit at final F"] = state.yield_per_recruit(final)
-    tables = {"Spawners": maturity_of(biology), "Biomass": biology.stock_weights, "SSB": biology.spawning_weights}
+    tables = {
+        "Spawners": maturity_of(biology),
+        "Biomass": biology.stock_weights,
+        "SSB": biology.spawning_weights,
+    }
     for name, values in tables.items():
         fished, unfished = state.per_recruit(values, final), state.per_recruit(values, 0 * final)
         points[f"{name} per recruit at final F"] = fished
@@ -213,5 +224,3 @@ def _note(name: str, values: pd.Series, state: Equilibrium) -> str:
     if "MSY" in name and np.isnan(values["FMSY"]):
         return "Needs FMSY"
     return f"Does not exist below {beyond}" if name.startswith("F") else "Does not exist"
-
-

@@ -15,7 +15,12 @@ ESTIMATED, PER_RECRUIT = "Estimated numbers", "Numbers per assumed recruit"
 PATTERN, RECRUIT_SHARE, FBAR_SHARE = "F pattern", "Share of the recruits", "Weight in Fbar"
 BY_AGE = (ESTIMATED, PER_RECRUIT, PATTERN, RECRUIT_SHARE, FBAR_SHARE)
 M, CATCH_WEIGHT, LANDED, LANDING_WEIGHT = "M", "Catch weight", "Landed fraction", "Landing weight"
-STOCK_WEIGHT, MATURITY, F_BEFORE, M_BEFORE = "Stock weight", "Maturity", "F before spawning", "M before spawning"
+STOCK_WEIGHT, MATURITY, F_BEFORE, M_BEFORE = (
+    "Stock weight",
+    "Maturity",
+    "F before spawning",
+    "M before spawning",
+)
 # For how many years each is needed, from the assessment year on.
 BY_YEAR = dict.fromkeys((CATCH_WEIGHT, LANDED, LANDING_WEIGHT), 2)
 BY_YEAR |= dict.fromkeys((M, STOCK_WEIGHT, MATURITY, F_BEFORE, M_BEFORE), 3)
@@ -115,4 +120,6 @@ class WhatIf:
         )
         numbers = self.by_age[ESTIMATED] + self.recruits * self.by_age[PER_RECRUIT]
         recruits = np.array(self.recruits)
-        return Outlook(biology, self.year, 0, numbers, self.by_age[PATTERN], recruits, tables[M], self.new_years_m)
+        return Outlook(
+            biology, self.year, 0, numbers, self.by_age[PATTERN], recruits, tables[M], self.new_years_m
+        )

@@ -66,7 +66,10 @@ RECRUITMENT: Setting[Any] = Setting(
     "For each year class that the data do not give: a number, or years, as 2010 to 2016 or resample last 10.",
 )
 OVERRULED = Setting(
-    "Overrule last year classes", _count, 0, "How many estimated year classes take the forecast's recruitment."
+    "Overrule last year classes",
+    _count,
+    0,
+    "How many estimated year classes take the forecast's recruitment.",
 )
 PATTERN_YEARS: Setting[Any] = Setting(
     "F pattern years", _years, None, "The years whose mean F at age the prediction scales, as last 3."
@@ -108,8 +111,8 @@ def read_prediction_options(settings: Settings, species: Sequence[str] = ()) -> 
         amounts = {ASSESSMENT_YEAR_CATCH: shared.assessment_year_catch, RECRUITMENT: shared.recruitment}
         for setting, value in amounts.items():
             if isinstance(value, float):
-                advice = f"one amount cannot stand for several species. Name one, as '{species[0]} {setting.name}'."
-                raise DataError(advice, setting.name)
+                advice = f"Name one, as '{species[0]} {setting.name}'."
+                raise DataError(f"one amount cannot stand for several species. {advice}", setting.name)
 
     def of_species(name: str) -> PredictionOptions:
         def value(setting: Setting[Any]) -> Any:

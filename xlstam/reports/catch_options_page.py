@@ -1,7 +1,6 @@
 """The sheet of catch options, under their assumptions, and the advice in a sentence."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +8,12 @@ import pandas as pd
 from xlstam.analysis.assumptions import span_of
 from xlstam.analysis.catch_options import CatchOptions, ices_round
 from xlstam.analysis.prediction import Prediction
-from xlstam.analysis.reference_points import ReferencePoints
-from xlstam.analysis.stock_recruit import EQUATIONS, StockRecruit
 from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
 from xlstam.reports.prediction_pages import ANY_SIZE, amount, averaged, recruitment_years, without_advice
 from xlstam.reports.report import Line, Page, Plot, Table, risk_format
 from xlstam.reports.stock_pages import headings, titled
-from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE, PALETTE
-
+from xlstam.workbook.new_sheet import GREY, NAVY
 
 _OF_DISCARDS = ("landings", "discards", "f_landings", "f_discards")
 
@@ -31,7 +27,9 @@ def catch_options_page(
         names, prediction = headings(stock, units), predictions[result.species]
         frame = assumptions_table(prediction, result, units).rename(columns=str.capitalize)
         frame = frame.rename_axis("Variable")
-        tables.append(Table(titled("Assumptions", stock, fit), frame, averaged(prediction), {"Value": ANY_SIZE}))
+        tables.append(
+            Table(titled("Assumptions", stock, fit), frame, averaged(prediction), {"Value": ANY_SIZE})
+        )
         labels = {
             "catch": f"Total catch {year} ({names['yield'][1]})",
             "landings": f"Landings {year} ({names['yield'][1]})",
@@ -113,7 +111,10 @@ def assumptions_table(prediction: Prediction, options: CatchOptions, units: Unit
     own = given.assessment_year_catch is not None
     rows[f"Total catch {year}"] = (catch, f"{'Your own' if own else 'Follows from F'}; {unit}")
     if stock.biology.landed_fraction is not None:
-        rows[f"Landings {year}"] = (prediction.assessment_year_landings, f"By the landed fraction at age; {unit}")
+        rows[f"Landings {year}"] = (
+            prediction.assessment_year_landings,
+            f"By the landed fraction at age; {unit}",
+        )
         rows[f"Discards {year}"] = (catch - prediction.assessment_year_landings, f"The rest; {unit}")
     if "ssb" in names:
         rows[f"SSB {year}"] = (prediction.assessment_year_ssb, f"At spawning time; {units.biomass}")

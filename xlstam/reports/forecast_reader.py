@@ -49,7 +49,9 @@ def rebuild_forecast(sheet: Sheet) -> NewSheet:
         return across(labels[name])
 
     order = sorted((labels[f"{name} {year}"], name) for name in rows.BY_YEAR if f"{name} {year}" in labels)
-    by_year = {name: np.array([row(f"{name} {year + y}") for y in range(rows.BY_YEAR[name])]) for _, name in order}
+    by_year = {
+        name: np.array([row(f"{name} {year + y}") for y in range(rows.BY_YEAR[name])]) for _, name in order
+    }
     for together in ((rows.M,), (rows.STOCK_WEIGHT, rows.MATURITY), (rows.F_BEFORE, rows.M_BEFORE)):
         if rows.M in together or by_year.keys() & together:
             for name in together:
@@ -79,7 +81,9 @@ def rebuild_forecast(sheet: Sheet) -> NewSheet:
         places.TAC_LABELS[True] in labels and rows.LANDED in by_year,
     )
     if not what_if.outlook.fbar(1.0) > 0:
-        raise InputError("the F pattern is 0 at the ages of Fbar. Fill it in.", sheet.where((labels[rows.PATTERN], 2)))
+        raise InputError(
+            "the F pattern is 0 at the ages of Fbar. Fill it in.", sheet.where((labels[rows.PATTERN], 2))
+        )
     return reader.confirm_layout(places.forecast_sheet(what_if))
 
 

@@ -28,8 +28,8 @@ _WIDTH = 13
 _NEWTON_STEPS = 8
 _ANY_SIZE = "[>=100]#,##0;[>=0.001]0.000;General"
 _ABOUT = (
-    "Change any yellow cell, and the rest follows, with no Python. To find the F that takes a catch, use Goal "
-    "Seek on one of your options. Nothing here feeds back into the other sheets, and the next run replaces it."
+    "Change any yellow cell, and the rest follows. To find the F that takes a catch, use Goal Seek on one of "
+    "your options. Nothing here feeds back into the other sheets, and the next run replaces it."
 )
 
 
@@ -99,7 +99,11 @@ class _Writer:
 
     def _bases(self) -> list[str]:
         bases = ["MSY approach"] if self.has_ssb and {"FMSY", "MSY Btrigger"} <= set(self.point) else []
-        bases += ["F = 0", "F = status quo", *(f"F = {name}" for name in ("FMSY", "Fpa") if name in self.point)]
+        bases += [
+            "F = 0",
+            "F = status quo",
+            *(f"F = {name}" for name in ("FMSY", "Fpa") if name in self.point),
+        ]
         return bases + [f"{OWN} {i + 1}" for i in range(len(self.what_if.own_f))]
 
     def _block(self, title: str, names: Sequence[str]) -> Block:
@@ -141,7 +145,9 @@ class _Writer:
         total = f"({fishing}+{self._cell(rows.M, year, age)})"
         return f"IF({fishing}>0,{baranov(fishing, total, numbers)},0)"
 
-    def _older(self, numbers: Callable[[int], str], fishing: Callable[[int], str], year: int, age: int) -> str:
+    def _older(
+        self, numbers: Callable[[int], str], fishing: Callable[[int], str], year: int, age: int
+    ) -> str:
         """Numbers at an age in the year after `year`."""
         ages = self.what_if.ages
         if ages[age] == ages.min():
@@ -168,7 +174,10 @@ class _Writer:
             kept = rows.LANDING_WEIGHT if rows.LANDING_WEIGHT in tables else rows.CATCH_WEIGHT
             landed, landed_values = self._across(rows.LANDED, year), tables[rows.LANDED][year]
             if kept in tables:
-                landed, landed_values = f"{landed}*{self._across(kept, year)}", landed_values * tables[kept][year]
+                landed, landed_values = (
+                    f"{landed}*{self._across(kept, year)}",
+                    landed_values * tables[kept][year],
+                )
             # Age by age, since a difference of two totals would lose a small one's digits.
             rest = (tables[rows.CATCH_WEIGHT][year] if weight else 1.0) - landed_values
             per_fish["Landings"] = (landed, outlook.landings(multipliers))
@@ -195,7 +204,9 @@ class _Writer:
 
         later = now.step(multiplier)
         self._fill(block, 0, start, now.numbers)
-        self._fill(block, 1, lambda a: self._fishing(absolute(*ASSESSMENT_YEAR_F), a), now.fishing(multiplier))
+        self._fill(
+            block, 1, lambda a: self._fishing(absolute(*ASSESSMENT_YEAR_F), a), now.fishing(multiplier)
+        )
         caught = _catch_at_age(now, multiplier)
         self._fill(block, 2, lambda a: self._caught(block.at(0, a), block.at(1, a), 0, a), caught)
         numbers, fishing = (lambda a: block.at(0, a)), (lambda a: block.at(1, a))
@@ -232,11 +243,15 @@ class _Writer:
         for step in steps:
             f, ssb, fall = (block.at(row, step) for row in names)
             fishing = advice_year.fishing(trial / advice_year.fbar(1.0))
-            spawners = [biology.ssb(1, advice_year.numbers * by, fishing, advice_year.natural) for by in (1, early)]
+            spawners = [
+                biology.ssb(1, advice_year.numbers * by, fishing, advice_year.natural) for by in (1, early)
+            ]
             counted = (numbers, f"{numbers}*{self._across(rows.F_BEFORE, 1)}*{selection}")
             formulas = [formula, *(self._ssb(one, f"{f}*{selection}", 1) for one in counted)]
             for row, value in enumerate((trial, *spawners)):
-                self.sheet.formula(*block.cell(row, step), formulas[row], float(value), styles.Style(_ANY_SIZE))
+                self.sheet.formula(
+                    *block.cell(row, step), formulas[row], float(value), styles.Style(_ANY_SIZE)
+                )
             formula = f"{f}-({f}-{slope}*{ssb})/(1+{slope}*{fall})"
             trial -= (trial - fmsy / trigger * spawners[0]) / (1 + fmsy / trigger * spawners[1])
         return f"MIN({self.point['FMSY']},{block.at(0, steps[-1])})", fbar
@@ -314,7 +329,14 @@ class _Writer:
         self.live.block("Catch options", OPTIONS, dict(enumerate(bases)), headings, "Basis")
 
         x, y = (f"Catch {year}", after) if self.has_ssb else (f"Fbar {year}", f"Catch {year}")
-        series = Series(y, self._area(options, place.get(x, 0)), self._area(options, place[y]), "points", styles.NAVY, False)
+        series = Series(
+            y,
+            self._area(options, place.get(x, 0)),
+            self._area(options, place[y]),
+            "points",
+            styles.NAVY,
+            False,
+        )
         self.sheet.charts.append(Chart("The options", x, y, (series,), (5, 11), (400, 300), (12, 0)))
 
     def _column(self, column: int, formulas: Sequence[str], values: Array, code: str) -> None:

@@ -80,8 +80,8 @@ def assumptions(prediction: Prediction, stock: StockAtAge, units: Units) -> str:
         f"Assumes Fbar {prediction.assessment_year_fbar:.3f} in {prediction.assessment_year}, which yields "
         f"{amount(prediction.assessment_year_yield)} {headings(stock, units)['yield'][1]}, and "
         f"{amount(prediction.recruits)} {units.numbers} of recruits in {recruitment_years(prediction)} "
-        f"({basis[0].lower()}{basis[1:]}). The multipliers scale F at age of {span_of(assumed.pattern_years)}. "
-        f"{averaged(prediction)}"
+        f"({basis[0].lower()}{basis[1:]}). The multipliers scale F at age of "
+        f"{span_of(assumed.pattern_years)}. {averaged(prediction)}"
     ).strip()
 
 

@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xlstam.analysis.catch_options import CatchOptions, ices_round
-from xlstam.analysis.prediction import Prediction
-from xlstam.analysis.reference_points import ReferencePoints
+from xlstam.analysis.catch_options import ices_round
 from xlstam.analysis.names import ADVICE_POINTS, HOCKEY_STICK
-from xlstam.analysis.stock_recruit import EQUATIONS, StockRecruit
+from xlstam.analysis.reference_points import ReferencePoints
 from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
 from xlstam.reports.prediction_pages import ANY_SIZE, amount, without_advice
 from xlstam.reports.report import Line, Page, Plot, Table
 from xlstam.reports.stock_pages import headings, titled
-from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE, PALETTE
+from xlstam.workbook.new_sheet import BLUE, NAVY, ORANGE, PALETTE
 
 RED, GREEN = PALETTE[6], PALETTE[2]
 _ON_GRAPHS = {
@@ -51,7 +49,8 @@ def reference_page(
             plots += own_plots
         frame = result.table.rename(columns={"50%": "Median", "missing": "Replicates without it"})
         frame = frame.rename(columns=str.capitalize).rename_axis("Point")
-        note = f"F is Fbar at {names['fbar'][1]}; recruitment follows the {result.recruitment.chosen} curve, without noise."
+        note = f"F is Fbar at {names['fbar'][1]}; recruitment follows the {result.recruitment.chosen} curve"
+        note += ", without noise."
         if result.of_landings:
             note += " Yield is landings."
         formats: dict[Hashable, str] = dict.fromkeys(("Estimate", "5%", "Median", "95%"), ANY_SIZE)
@@ -78,7 +77,9 @@ def reference_page(
                 if found:
                     data.append(at)
                 plots.append(Plot(titled(label, stock, fit), f"Fbar ({names['fbar'][1]})", label, lines))
-        level = pd.DataFrame(result.advice.value[list(ADVICE_POINTS)].dropna().to_dict(), pd.Index(stock.years, name="Year"))
+        level = pd.DataFrame(
+            result.advice.value[list(ADVICE_POINTS)].dropna().to_dict(), pd.Index(stock.years, name="Year")
+        )
         levels = Table(titled("Lines on the standard graphs", stock, fit), level, for_charts=True)
         data += [curves, levels]
         for graph, colours in _ON_GRAPHS.items():
@@ -92,7 +93,14 @@ def reference_page(
     if len(results) > 1:
         notes.append("Each species is taken alone, with predation mortality held at its last value.")
     alerts = [warning for result in results for warning in result.warnings]
-    page = Page("Reference points", "Reference points", [*first, *tables, *data], plots, [*notes, *without_advice(fit)], alerts)
+    page = Page(
+        "Reference points",
+        "Reference points",
+        [*first, *tables, *data],
+        plots,
+        [*notes, *without_advice(fit)],
+        alerts,
+    )
     return page, [replace(graph, lines=[*graph.lines, *marks.get(graph.title, ())]) for graph in graphs]
 
 
@@ -105,8 +113,8 @@ def _about_blim(result: ReferencePoints) -> str:
     if stick.note or stick.aic > curves.aic.iloc[-1] - 2 or stick.b < result["Bpa"]:
         return ""
     return (
-        f"Recruitment falls below an SSB of {amount(stick.b)}, where the hockey stick breaks. A benchmark might "
-        "put Blim there, and not at the lowest SSB: enter it as the setting 'Blim'."
+        f"Recruitment falls below an SSB of {amount(stick.b)}, where the hockey stick breaks. A benchmark "
+        "might put Blim there, and not at the lowest SSB: enter it as the setting 'Blim'."
     )
 
 
@@ -126,7 +134,8 @@ def _stochastic(fit: Fit, result: ReferencePoints, units: Units) -> tuple[Table,
     frame = pd.DataFrame({"Value": found.points, "Basis": meanings}).loc[list(meanings)].rename_axis("Point")
     note = (
         f"{noise.runs:,} runs on {found.recruitment}, {'with' if noise.recruitment else 'without'} noise in "
-        f"recruitment. Advice error has CV {noise.advice_cv:g} and autocorrelation {noise.advice_autocorrelation:g}."
+        f"recruitment. Advice error has CV {noise.advice_cv:g} and autocorrelation "
+        f"{noise.advice_autocorrelation:g}."
     )
     table = Table(titled("Stochastic equilibrium", stock, fit), frame, note, {"Value": ANY_SIZE})
 

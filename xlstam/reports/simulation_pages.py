@@ -51,13 +51,16 @@ def performance_page(
                 titled("Rules compared", stock, fit),
                 frame,
                 note,
-                dict.fromkeys(_PERCENTAGES.values(), "0.0%") | dict.fromkeys(_RISKS, risk_format(result.runs)),
+                dict.fromkeys(_PERCENTAGES.values(), "0.0%")
+                | dict.fromkeys(_RISKS, risk_format(result.runs)),
             )
         )
         if "ssb" in names:
             risk = result.by_year.pivot(index="year", columns="rule", values="risk")[result.table.index]
             table = Table(
-                titled("Risk by year (%)", stock, fit), 100 * risk.rename_axis("Year"), formats=risk_format(result.runs).rstrip("%")
+                titled("Risk by year (%)", stock, fit),
+                100 * risk.rename_axis("Year"),
+                formats=risk_format(result.runs).rstrip("%"),
             )
             lines = [Line(table, "Year", rule) for rule in risk]
             data.append(table)
@@ -69,7 +72,9 @@ def performance_page(
 
         for key in (key for key in ("landings", "discards") if f"{key} 50%" in result.by_year):
             medians = result.by_year.pivot(index="year", columns="rule", values=f"{key} 50%")
-            data.append(Table(titled(f"Median {key}", stock, fit), medians[result.table.index].rename_axis("Year")))
+            data.append(
+                Table(titled(f"Median {key}", stock, fit), medians[result.table.index].rename_axis("Year"))
+            )
 
         for rule, rows in result.by_year.groupby("rule", sort=False):
             for key in (key for key in ("ssb", "yield", "fbar", "recruitment") if key in names):

@@ -1,21 +1,17 @@
 """The sheet of stock and recruitment. Results are by species."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from xlstam.analysis.catch_options import CatchOptions, ices_round
-from xlstam.analysis.prediction import Prediction
-from xlstam.analysis.reference_points import ReferencePoints
 from xlstam.analysis.stock_recruit import EQUATIONS, StockRecruit
 from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
 from xlstam.reports.prediction_pages import without_advice
 from xlstam.reports.report import Line, Page, Plot, Table
 from xlstam.reports.stock_pages import headings, titled
-from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE, PALETTE
+from xlstam.workbook.new_sheet import BLUE, NAVY
 
 
 def stock_recruit_page(fit: Fit, results: Sequence[StockRecruit], units: Units) -> Page:
@@ -62,4 +58,11 @@ def stock_recruit_page(fit: Fit, results: Sequence[StockRecruit], units: Units) 
         )
     note = "Fitted to log recruitment, so each curve is a median. S is the parents' SSB."
     alerts = [warning for result in results for warning in result.warnings]
-    return Page("Stock and recruitment", "Stock and recruitment", [*tables, *data], plots, [note, *without_advice(fit)], alerts)
+    return Page(
+        "Stock and recruitment",
+        "Stock and recruitment",
+        [*tables, *data],
+        plots,
+        [note, *without_advice(fit)],
+        alerts,
+    )

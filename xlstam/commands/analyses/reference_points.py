@@ -4,7 +4,15 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from xlstam.analysis.names import ADVICE_AUTOCORRELATION, ADVICE_CV, ADVICE_POINTS, DETERMINISTIC, EQUILIBRIUM_RUNS, ICES, METHODS
+from xlstam.analysis.names import (
+    ADVICE_AUTOCORRELATION,
+    ADVICE_CV,
+    ADVICE_POINTS,
+    DETERMINISTIC,
+    EQUILIBRIUM_RUNS,
+    ICES,
+    METHODS,
+)
 from xlstam.commands.analyses.declaration import ADVICE, Analysis, Finding, Flag, Request, Run, count
 from xlstam.commands.analyses.stock_recruit import STOCK_RECRUIT
 from xlstam.inputs import settings as kinds
@@ -25,7 +33,9 @@ NOISE = {  # by the field of LongTermNoise
     "advice_autocorrelation": kinds.number(
         "Advice error autocorrelation", ADVICE_AUTOCORRELATION, "Of that error, from year to year.", most=0.99
     ),
-    "recruitment": kinds.switch("Recruitment noise", True, "Whether recruits vary in the stochastic equilibrium."),
+    "recruitment": kinds.switch(
+        "Recruitment noise", True, "Whether recruits vary in the stochastic equilibrium."
+    ),
     "runs": count("Equilibrium runs", EQUILIBRIUM_RUNS, "How many futures it draws.", 20),
 }
 

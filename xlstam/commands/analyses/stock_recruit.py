@@ -32,7 +32,9 @@ def _run(run: Run, choices: list[_Choice]) -> Finding:
     advised = [i for i, stock in enumerate(run.fit.stocks) if stock.advisable]
     if not advised:
         raise NotApplicable(" ".join(map(why_no_advice, run.fit.stocks)))
-    results = tuple(stock_recruit(run.fit, choices[i].curve, years=choices[i].years, species=i) for i in advised)
+    results = tuple(
+        stock_recruit(run.fit, choices[i].curve, years=choices[i].years, species=i) for i in advised
+    )
     page = stock_recruit_page(run.fit, results, run.units)
     brief = () if "reference_points" in run.wanted else page.tables[: len(results)]
     return Finding(results, [page], run.by_species(results, "chosen", "table"), brief=brief)
