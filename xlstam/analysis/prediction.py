@@ -9,6 +9,7 @@ import pandas as pd
 from xlstam.analysis.assumptions import Assumptions, span_of
 from xlstam.analysis.assumptions import PredictionOptions as PredictionOptions
 from xlstam.engine.objective import Array
+from xlstam.engine.parallel import batches
 from xlstam.errors import DataError
 from xlstam.models.roots import last_above
 from xlstam.models.stock import Biology, StockAtAge
@@ -218,7 +219,7 @@ def predict_options(
     """Each result as [multiplier, ...]. The advice year's F goes on into the next, for spawning time."""
     step = chance.step if chance else Outlook.step
     if chance:
-        outlook, options = chance.start(outlook), chance.assumed.options
+        outlook = chance.start(outlook)
     advice = step(outlook, outlook.opening_multiplier(options))
     multipliers = np.reshape(options.multipliers, (-1, *[1] * outlook.recruits.ndim))
     found = {
@@ -231,6 +232,17 @@ def predict_options(
         found["landings"] = advice.landings(multipliers)
         found["discards"] = found["yield"] - found["landings"]
     return found
+
+
+def predict_replicates(
+    stock: StockAtAge, replicates: Outlook, options: PredictionOptions, seed: Sequence[int] | None
+) -> dict[str, Array]:
+    """Each result as [replicate, multiplier]. With a seed, each replicate meets a future of its own."""
+    options, chance = options.of(stock), None if seed is None else Chance(stock, options, seed)
+    # In pieces, since a prediction works on arrays of multipliers × replicates × ages.
+    some = batches(len(replicates.numbers), 500)
+    pieces = [predict_options(replicates.take(one), options, chance) for one in some]
+    return {name: np.concatenate([piece[name].T for piece in pieces]) for name in pieces[0]}
 
 
 def why_no_advice(stock: StockAtAge) -> str:
