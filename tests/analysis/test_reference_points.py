@@ -124,5 +124,9 @@ def test_bad_points_are_refused(options):
 
 
 def test_an_unfished_stock_has_no_f_to_scale():
+    closed = stated([0.3, 0.3], 0.2)
+    closed.stocks[0].fishing[-1] = 0
     with pytest.raises(NotApplicable, match="F pattern year"):
+        reference_points(closed)
+    with pytest.raises(NotApplicable, match="it has no fishery"):
         reference_points(stated([0, 0], 0.2))

@@ -12,7 +12,7 @@ from xlstam.analysis.assumptions import maturity_of
 from xlstam.analysis.bootstrap import Bootstrap
 from xlstam.analysis.equilibrium import Equilibrium
 from xlstam.analysis.long_term import LongTermNoise
-from xlstam.analysis.names import ADVICE_POINTS, GEOMETRIC_MEAN, ICES, METHODS
+from xlstam.analysis.names import ADVICE_POINTS, DETERMINISTIC, GEOMETRIC_MEAN, ICES, METHODS
 from xlstam.analysis.prediction import FLEET_LIMIT, Outlook, PredictionOptions
 from xlstam.analysis.refits import require_stock
 from xlstam.analysis.stock_recruit import StockRecruit, stock_recruit
@@ -112,7 +112,7 @@ def reference_points(
     median_recruitment: bool = False,
     pattern_year: int | None = None,
     workers: Workers | None = None,
-    method: str = ICES,
+    method: str = DETERMINISTIC,
     noise: LongTermNoise | None = None,
     landings: bool = True,
     prediction: PredictionOptions | None = None,
@@ -120,7 +120,8 @@ def reference_points(
 ) -> ReferencePoints:
     """For the species of `recruitment`, by default the first. `own` holds any of ADVICE_POINTS.
 
-    `method` is one of METHODS. With `landings`, yield leaves out any discards.
+    `method` is one of METHODS. The command's default is ICES, but a script has no Run record to keep its
+    numbers, so here the default stays. With `landings`, yield leaves out any discards.
     """
     require_stock(fit)
     if method.casefold() not in (one.casefold() for one in METHODS):

@@ -1,5 +1,6 @@
 """The table of catch options."""
 
+from dataclasses import replace
 from typing import Any
 
 from xlstam.commands.analyses.declaration import ADVICE, Analysis, Finding, Flag, Request, Run
@@ -68,7 +69,11 @@ def _run(run: Run, options: list[dict[str, Any]]) -> Finding:
         own["assumptions"] = assumptions_table(run.predictions[result.species], result, run.units)
     sentences = [advice_sentence(fit, result, run.units) for result in results]
     sentences += [why_no_advice(stock) for stock in fit.stocks if not stock.advisable]
-    brief = page.tables[: 2 * len(results)]
+    # The terminal has no room for the parts of F.
+    brief = [
+        replace(table, frame=table.frame.filter(regex="^(?!F (landings|discards))"))
+        for table in page.tables[: 2 * len(results)]
+    ]
     return Finding(results, [page], json, headlines=headlines, brief=brief, sentences=sentences)
 
 
