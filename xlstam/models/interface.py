@@ -15,7 +15,6 @@ from xlstam.engine.covariance import curvature, delta_method
 from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, NotApplicable, listed
-from xlstam.models.state_space import StateSpace
 from xlstam.models.stock import Integers, StockAtAge
 
 OWN_LIKELIHOOD = "likelihood"  # a source's replicates come from Model.simulate
@@ -117,6 +116,7 @@ class Model(ABC):
     name: str
     title: str = ""  # the stock's name
     by_species = False  # whether results name the species, even if there is only one
+    species_names: tuple[str, ...] = ()  # if `by_species`
     has_priors = False  # and so `drawn_priors`
     draws_replicates = False  # whether a bootstrap calls `drawn_replicate`, and refits nothing
     sources: tuple[Source, ...]
@@ -173,10 +173,6 @@ class Model(ABC):
         """Parameters and stocks from the estimates' joint distribution, if `draws_replicates`."""
         raise NotImplementedError
 
-    def state_space(self, fit: "Fit") -> StateSpace | None:
-        """The random states and their process noise, for a model that integrates over them."""
-        return None
-
     def given(self, observed: Observations) -> "Model":
         """The model whose random states, if it has any, follow these observations."""
         return self
@@ -199,6 +195,10 @@ class Model(ABC):
     def doubts(self, fit: "Fit") -> tuple[Doubt, ...]:
         """Those that only this model can raise. `analysis/doubts.py` adds those that any model can."""
         return ()
+
+    def to_flatten_selectivity(self, age: int) -> str:
+        """Which setting stops selectivity from falling after this age, as a sentence for a doubt."""
+        return f"Try a selectivity that is flat from age {age}."
 
     def covariance_scale(self, minimum: Minimum) -> float:
         """Covariance is this times the inverse Hessian: 1 for a likelihood, 2σ² for a sum of squares."""
@@ -262,10 +262,10 @@ class Model(ABC):
             self.objective(observed), start, fit.bounds.lower, fit.bounds.upper, fit.inverse_hessian
         )
 
-    def judge(self, minimum: Minimum, parameters: Parameters) -> "Fit":
+    def judge(self, minimum: Minimum, parameters: Parameters, hessian: Array | None = None) -> "Fit":
         """A fit has converged if its gradient is flat and its Hessian is positive definite."""
         names, warnings = np.array(parameters.names), []
-        shape = curvature(self.objective().hessian(minimum.x), minimum.held)
+        shape = curvature(self.objective().hessian(minimum.x) if hessian is None else hessian, minimum.held)
         if not np.isfinite(minimum.value):
             warnings.append("The model cannot be computed at its starting values. Check any that you gave.")
         elif not minimum.converged:

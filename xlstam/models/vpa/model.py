@@ -239,8 +239,8 @@ class Vpa(Model):
             return replace(_Nothing.MINIMUM, converged=not np.isnan(self.population(fit.x)[1]).any())
         return self._search(observed, fit.x if start is None else start, fit.bounds, fit.inverse_hessian)
 
-    def judge(self, minimum: Minimum, parameters: Parameters) -> Fit:
-        fit = super().judge(minimum, parameters)
+    def judge(self, minimum: Minimum, parameters: Parameters, hessian: Array | None = None) -> Fit:
+        fit = super().judge(minimum, parameters, hessian)
         if not (aliased := self.aliased):
             return fit
         warning = (
