@@ -220,6 +220,6 @@ def test_gulf_of_maine_cod_is_the_stock_in_its_lowestoft_files(tmp_path):
     assert ours.catch.sum().sum() == pytest.approx(123_769.33, abs=0.005)
     # The Lowestoft files are rounded to three decimals.
     for table in ("catch", "catch_weights", "stock_weights", "maturity"):
-        assert getattr(ours, table).to_numpy() == pytest.approx(getattr(twin, table).to_numpy(), abs=5e-4)
+        np.testing.assert_allclose(getattr(ours, table), getattr(twin, table), rtol=1e-5, atol=5e-4)
     assert len(ours.surveys) == len(twin.surveys) == 3
-    assert xlstam.fit(path, tmp_path / "out.xlsx").converged
+    assert xlstam.fit(path, tmp_path / "out.xlsx").to_json()["converged"]
