@@ -18,6 +18,7 @@ from xlstam.formula.irregular import TYPED_OVER, irregular_cells
 from xlstam.formula.second_opinions import by_builtin, by_formulas, by_libreoffice
 from xlstam.formula.syntax import Unreadable, parse, pattern
 from xlstam.formula.values import CALC, SPILL, VALUE, Frozen, Key, Volatile
+from xlstam.reports.forecast_reader import is_forecast, rebuild_forecast
 from xlstam.reports.report import Table
 from xlstam.solver.solved_cells import solved_cells
 from xlstam.workbook.book import NOT_CALCULATED, Book, CellError
@@ -149,7 +150,11 @@ def _live_cells(book: Book) -> dict[Key, Entry]:
         listing = any(cell[1] == 1 and value == "Parameter" for cell, value in sheet.values.items())
         if (method := registry.live_method(sheet)) and (sheet.made_by or listing):
             rebuilt = registry.family(method).rebuild(book, sheet)
-            cells |= {(i, *cell): entry for cell, entry in rebuilt.cells.items() if entry.formula}
+        elif is_forecast(sheet):
+            rebuilt = rebuild_forecast(sheet)
+        else:
+            continue
+        cells |= {(i, *cell): entry for cell, entry in rebuilt.cells.items() if entry.formula}
     return cells
 
 
