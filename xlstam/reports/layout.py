@@ -147,11 +147,13 @@ def _write_table(sheet: NewSheet, table: Table, top: int, formats: list[str]) ->
     lines, long = 1, any(sheet.widths[column] >= 70 for column in range(1, len(formats) + 1))
     for column, ((name, values), code) in enumerate(zip(table.flat.items(), formats, strict=True), 1):
         align = "left" if column == 1 or is_wording(values) else "right"
-        if align == "left" and column > 1 and not is_wording(table.flat.iloc[:, column - 2]):
-            align = "center" if sheet.widths[column] < 20 else "left"
-        sheet.put(top, column, name, styles.HEADER._replace(align=align, wrap=True))
+        # Words keep clear of the figures before them.
+        indent = int(align == "left" and column > 2 and not is_wording(table.flat.iloc[:, column - 2]))
+        sheet.put(top, column, name, styles.HEADER._replace(align=align, indent=indent, wrap=True))
         lines = max(lines, len(textwrap.wrap(str(name), int(sheet.widths[column]) - 2)))
-        style = styles.Style(code, bold=column == 1 and any(table.frame.index.names), align=align, wrap=long)
+        style = styles.Style(
+            code, bold=column == 1 and any(table.frame.index.names), align=align, indent=indent, wrap=long
+        )
         for row, value in enumerate(values.tolist(), top + 1):
             if isinstance(value, Link):
                 sheet.link(row, column, value)

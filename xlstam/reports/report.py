@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class Table:
     digits: int = 4  # significant figures in the terminal
     for_charts: bool = False  # it only feeds a chart, and so stands after the results
 
-    @property
+    @cached_property
     def flat(self) -> pd.DataFrame:
         return self.frame.reset_index() if any(self.frame.index.names) else self.frame
 

@@ -9,7 +9,9 @@ from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
 from xlstam.models.stock import StockAtAge
 from xlstam.reports.report import Line, Page, Plot, Table, band, number_format
-from xlstam.workbook.new_sheet import NAVY, ORANGE
+from xlstam.workbook.new_sheet import GREY, NAVY, ORANGE
+
+_ASSUMED = "Assumed recruits"
 
 
 def headings(stock: StockAtAge, units: Units) -> dict[str, tuple[str, str]]:
@@ -42,45 +44,64 @@ def with_interval(fit: Fit, bootstrap: Bootstrap | None, species: int, key: str)
 def by_year(fit: Fit, bootstrap: Bootstrap | None, units: Units) -> tuple[Page, list[Plot]]:
     """The summary table, and the standard graphs that are drawn from it."""
     tables, plots = [], []
-    for i, stock in enumerate(fit.stocks):
-        rows = fit.summary[fit.summary.species == stock.name]
-        columns: dict[str, np.ndarray] = {}
-        names = headings(stock, units)
-        for key, (name, unit) in names.items():
-            estimate, low, high = with_interval(fit, bootstrap, i, key)
-            columns |= {f"{name} ({unit})": estimate, f"{name} low": low, f"{name} high": high}
-        observed = f"Observed yield ({names['yield'][1]})"
-        if (catch := fit.model.observed_catch().get(stock.name)) is not None:
-            columns[observed] = np.append(catch, np.nan)
-        if stock.biology.stock_weights is not None:
-            columns[f"Total biomass ({units.biomass})"] = rows.biomass.to_numpy()
-        table = Table(
-            titled("By year", stock, fit), pd.DataFrame(columns, pd.Index(stock.years, name="Year"))
-        )
-        tables.append(table)
-        for key in (key for key in ("yield", "recruitment", "fbar", "ssb") if key in names):
-            name, unit = names[key]
-            years = range(len(stock.years) - (key in ("yield", "fbar")))
-            lines = []
-            if np.isfinite(columns[f"{name} high"]).any():
-                lines += band(table, "Year", f"{name} low", f"{name} high", "95% interval", years)
-            lines.append(Line(table, "Year", f"{name} ({unit})", "Estimate", colour=NAVY, rows=years))
-            if key == "yield" and observed in columns:
-                lines.append(Line(table, "Year", observed, "Observed", "points", ORANGE, rows=years))
-            plots.append(
-                Plot(
-                    titled("Catch" if key == "yield" else name, stock, fit), "Year", f"{name} ({unit})", lines
-                )
-            )
+    for species, stock in enumerate(fit.stocks):
+        tables.append(_series_table(fit, bootstrap, species, units))
+        plots += _standard_graphs(fit, stock, tables[-1], units)
     note = "There are no intervals without standard errors or a bootstrap."
     if bootstrap:
-        note = (
-            f"Low and high are the 2.5% and 97.5% points of {len(bootstrap.parameters):,} bootstrap refits."
-        )
+        drawn = "draws from the estimates' distribution" if fit.model.draws_replicates else "bootstrap refits"
+        note = f"Low and high bound a 95% interval, from {len(bootstrap.parameters):,} {drawn}."
     elif fit.covariance is not None and len(fit.x):
         note = "Low and high bound a log-normal 95% interval, from the Hessian."
     note += " The last row is the assessment year."
+    if any(stock.assumed_years for stock in fit.stocks):
+        note += " Assumed recruits are an average: nothing has observed that year class yet."
     return Page("By year", "The stock by year", tables, notes=[note]), plots
+
+
+def _series_table(fit: Fit, bootstrap: Bootstrap | None, species: int, units: Units) -> Table:
+    stock = fit.stocks[species]
+    names, series = headings(stock, units), stock.series()
+    columns: dict[str, np.ndarray] = {}
+
+    def add(key: str, name: str, unit: str) -> None:
+        estimate, low, high = with_interval(fit, bootstrap, species, key)
+        columns.update({f"{name} ({unit})": estimate, f"{name} low": low, f"{name} high": high})
+
+    for key, (name, unit) in names.items():
+        add(key, name, unit)
+    if (catch := fit.model.observed_catch().get(stock.name)) is not None:
+        columns[f"Observed yield ({names['yield'][1]})"] = np.append(catch, np.nan)
+    if stock.biology.stock_weights is not None:
+        columns[f"Total biomass ({units.biomass})"] = series["biomass"]
+    for key in ("landings", "discards"):
+        if key in series:
+            add(key, key.capitalize(), names["yield"][1])
+    if stock.assumed_years:
+        columns[_ASSUMED] = np.where(stock.assumed, series["recruitment"], np.nan)
+    return Table(titled("By year", stock, fit), pd.DataFrame(columns, pd.Index(stock.years, name="Year")))
+
+
+def _standard_graphs(fit: Fit, stock: StockAtAge, table: Table, units: Units) -> list[Plot]:
+    names, plots = headings(stock, units), []
+    for key in (key for key in ("yield", "recruitment", "fbar", "ssb") if key in names):
+        name, unit = names[key]
+        years = range(len(stock.years) - 1 if key in ("yield", "fbar") else len(stock.years))
+        lines = []
+        if np.isfinite(table.frame[f"{name} high"]).any():
+            lines += band(table, "Year", f"{name} low", f"{name} high", "95% interval", years)
+        lines.append(Line(table, "Year", f"{name} ({unit})", "Estimate", colour=NAVY, rows=years))
+        if key == "yield" and f"Landings ({unit})" in table.frame:
+            lines.append(Line(table, "Year", f"Landings ({unit})", "Landings", "dashed", GREY, rows=years))
+        if key == "yield" and f"Observed yield ({unit})" in table.frame:
+            lines.append(
+                Line(table, "Year", f"Observed yield ({unit})", "Observed", "points", ORANGE, rows=years)
+            )
+        if key == "recruitment" and _ASSUMED in table.frame:
+            lines.append(Line(table, "Year", _ASSUMED, "Assumed", "points", ORANGE))
+        title = titled("Catch" if key == "yield" else name, stock, fit)
+        plots.append(Plot(title, "Year", f"{name} ({unit})", lines))
+    return plots
 
 
 def at_age(fit: Fit, units: Units) -> list[Page]:

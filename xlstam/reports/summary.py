@@ -93,6 +93,8 @@ def _headlines(fit: Fit, bootstrap: Bootstrap | None, units: Units) -> list[Head
         for key, row in (("ssb", -1), ("fbar", -2), ("recruitment", -1)):
             if key in names:
                 name, unit = names[key]
+                if key == "recruitment" and stock.assumed[row]:
+                    unit += ", assumed"
                 estimate, low, high = (float(one[row]) for one in with_interval(fit, bootstrap, species, key))
                 headlines.append(
                     Headline(titled(f"{name} {stock.years[row]}", stock, fit), estimate, low, high, unit)
@@ -113,8 +115,7 @@ def _without_reference_points(fit: Fit, units: Units) -> list[str]:
             )
     if sentences:
         sentences.append(
-            "For the status against reference points, and for advice, set 'Catch options' to yes or add "
-            "--catch-options."
+            "For its status against reference points, and for advice, set 'Catch options' to yes."
         )
     return sentences
 

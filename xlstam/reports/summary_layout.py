@@ -10,23 +10,27 @@ from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.new_sheet import Link, NewSheet
 
 _TEXT = range(1, 6)  # columns
-_CHART, _GAP = (380, 235), 8  # pixels
-_PAGE_HEIGHT = 1040  # pixels that A4 and Letter both hold sideways, at the scale below
-_PRINT_SCALE = 66
+_CHART, _GAP = (440, 258), 8  # pixels
+_PAGE_HEIGHT = 1090  # pixels that A4 and Letter both hold sideways, at the scale below
+_PRINT_SCALE = 63
 _SENTENCE = styles.Style(size=12, colour=styles.NAVY)
 
 
 def write_summary(page: Summary, sheet: NewSheet) -> list[Spot]:
     longest = max([*(len(name) for name, _ in page.facts), *(len(entry.sheet) for entry in page.contents)])
-    sheet.widths = {1: min(max(longest + 2, 22), 34), 2: 12, 3: 12, 4: 12, 5: 18, 6: 2}
+    sheet.widths = {1: min(max(longest + 2, 22), 34), 2: 11, 3: 11, 4: 11, 5: 24, 6: 2}
     sheet.paragraph(1, _TEXT, page.title, styles.TITLE)
     row = _paragraphs(sheet, 2, page.alerts, styles.ALERT)
     row = _paragraphs(sheet, row, page.sentences, _SENTENCE)
     row = _write_headlines(sheet, row, page.headlines)
+    pointer, row = row, row + 2
     row = _write_contents(sheet, row, page.contents)
     shown = {headline.name for headline in page.headlines}
     row = _write_facts(sheet, row, [fact for fact in page.facts if fact[0] not in shown])
     sheet.put(row + 1, 1, "Notes", styles.HEADING)
+    if (count := len(page.notes) - 1) > 0:  # the last only says what wrote the sheet
+        words = f"Read the {count} notes on this run" if count > 1 else "Read the note on this run"
+        sheet.link(pointer, 1, Link(words, page.name, f"A{row + 1}:E{row + 1 + count}", new=True))
     _paragraphs(sheet, row + 2, page.notes, styles.NOTE)
     return _chart_spots(sheet, len(page.plots))
 
@@ -58,7 +62,6 @@ def _write_headlines(sheet: NewSheet, row: int, headlines: Sequence[Headline]) -
 def _write_contents(sheet: NewSheet, row: int, contents: Sequence[Entry]) -> int:
     if not contents:
         return row
-    row += 1
     sheet.put(row, 1, "Contents", styles.HEADING)
     for group, entries in groupby(contents, lambda entry: entry.group):
         row += 1

@@ -25,6 +25,7 @@ class Style(NamedTuple):
     wrap: bool = False
     rule_below: bool = False
     underline: bool = False
+    indent: int = 0
 
     def showing(self, number: str) -> "Style":
         return self._replace(number=number)

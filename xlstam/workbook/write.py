@@ -61,6 +61,7 @@ def _properties(style: Style) -> dict[str, object]:
         "bold": style.bold,
         "italic": style.italic,
         "underline": int(style.underline),
+        "indent": style.indent,
         "font_size": style.size,
         "font_color": style.colour,
         "font_scheme": "none",  # the user's theme would otherwise change the font, and the widths with it
