@@ -9,6 +9,7 @@ from xlstam.analysis.doubts import doubts
 from xlstam.analysis.prediction import PredictionOptions, predict
 from xlstam.commands.analyses.catalogue import FLAGS
 from xlstam.commands.analyses.declaration import Finding, Request, Run
+from xlstam.commands.analyses.residual_tests import RESIDUAL_TESTS
 from xlstam.commands.analyses.running import is_advice, read_analyses, run_analyses
 from xlstam.commands.assessment import Assessment
 from xlstam.engine.parallel import Workers
@@ -175,7 +176,9 @@ def _pages(job: Job, analysed: _Analysed) -> dict[str, list[Page]]:
         (advice if is_advice(key) else diagnostics).extend(finding.pages)
     if len(fit.x):
         about_the_fit.append(fit_pages.parameters(fit))
-    about_the_fit += fit_pages.residuals(fit)
+    # One-step-ahead residuals take long, so the grids show them only once the tests have found them.
+    tested = RESIDUAL_TESTS.key in run.results
+    about_the_fit += fit_pages.residuals(fit, fit.model.standardised_residuals(fit) if tested else None)
     if run.bootstrap:
         about_the_fit += bootstrap_pages(run.bootstrap, units)
     return {

@@ -13,7 +13,7 @@ from xlstam.reports.summary import Summary
 from xlstam.reports.summary_layout import write_summary
 from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.cells import Range
-from xlstam.workbook.new_sheet import Link, NewSheet
+from xlstam.workbook.new_sheet import Entry, Link, NewSheet
 
 _CHART, _SMALL_CHART = (520, 320), (420, 290)  # pixels
 _CHART_ROWS = 17
@@ -154,6 +154,11 @@ def _write_table(sheet: NewSheet, table: Table, top: int, formats: list[str]) ->
         style = styles.Style(
             code, bold=column == 1 and any(table.frame.index.names), align=align, indent=indent, wrap=long
         )
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+            sheet.cells.update(
+                ((row, column), Entry(value, style)) for row, value in enumerate(values.tolist(), top + 1)
+            )
+            continue
         for row, value in enumerate(values.tolist(), top + 1):
             if isinstance(value, Link):
                 sheet.link(row, column, value)

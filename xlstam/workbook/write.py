@@ -12,7 +12,7 @@ from xlstam.workbook.cells import quoted
 from xlstam.workbook.new_sheet import NewSheet, Style
 from xlstam.workbook.package import Package
 from xlstam.workbook.write_cells import with_cells
-from xlstam.workbook.write_charts import add_chart, with_explicit_defaults
+from xlstam.workbook.write_charts import Copies, add_chart, with_explicit_defaults
 
 
 def write_sheets(
@@ -25,14 +25,14 @@ def write_sheets(
     stream = io.BytesIO()
     workbook = xlsxwriter.Workbook(stream, {"in_memory": True})
     workbook.set_properties({"created": datetime(2000, 1, 1)})  # so that equal sheets give equal bytes
-    by_name = {sheet.name: sheet for sheet in sheets}
+    by_name, copies = {sheet.name: sheet for sheet in sheets}, Copies()
     for sheet in sheets:
         target = workbook.add_worksheet(sheet.name)
         for area in sheet.merged:
             target.merge_range(*(n - 1 for n in area), "")
         _lay_out(target, sheet)
         for chart in sheet.charts:
-            add_chart(workbook, target, by_name | {"": sheet}, chart)
+            add_chart(workbook, target, by_name | {"": sheet}, chart, copies)
     # A blank cell in each style, to learn the number that XlsxWriter gives it.
     styles = list(dict.fromkeys(entry.style for sheet in sheets for entry in sheet.cells.values()))
     for row, style in enumerate(styles):
@@ -51,7 +51,7 @@ def write_sheets(
     for sheet, part in zip(sheets, parts, strict=True):
         package.write(part, with_cells(package.read(part), sheet, dict(zip(styles, numbers, strict=True))))
     for part in [part for part in package.parts if part.startswith("xl/charts/chart")]:
-        package.write(part, with_explicit_defaults(package.read(part)))
+        package.write(part, copies.written_out(with_explicit_defaults(package.read(part))))
     return package
 
 

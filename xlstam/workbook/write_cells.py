@@ -26,8 +26,12 @@ def with_cells(xml: bytes, sheet: NewSheet, styles: Mapping[Style, int]) -> byte
     for row, line in groupby(cells, lambda cell: cell[0]):
         parts = []
         for cell in line:
-            entry = sheet.cells[cell]
-            parts.append(f'<c r="{column_letters(cell[1])}{row}" s="{styles[entry.style]}"{_content(entry)}')
+            value, style, formula = entry = sheet.cells[cell]
+            if type(value) is float and value % 1 > 0 and not formula:  # most cells, and so the quick way
+                content = f"><v>{value!r}</v></c>"
+            else:
+                content = _content(entry)
+            parts.append(f'<c r="{column_letters(cell[1])}{row}" s="{styles[style]}"{content}')
         rows[row] = "".join(parts)
     heights = {row: f' ht="{height:g}" customHeight="1"' for row, height in sheet.heights.items()}
     data = "".join(f'<row r="{row}"{heights.get(row, "")}>{rows[row]}</row>' for row in sorted(rows))

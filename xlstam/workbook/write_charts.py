@@ -10,9 +10,39 @@ from xlstam.workbook.cells import Range
 from xlstam.workbook.new_sheet import CLEAR, GREY, NAVY, PALETTE, Chart, NewSheet, Series
 
 _FONT = {"size": 9, "color": GREY, "bold": False}
+Stored = list[float | str | None]
 
 
-def add_chart(workbook: Any, target: Any, sheets: dict[str, NewSheet], chart: Chart) -> None:
+class Copies:
+    """The charts' own copies of their numbers, which a preview draws from.
+
+    XlsxWriter is slow over long ones, so it is given a single number that stands for each.
+    """
+
+    _FIRST = 9_000_000_000_000
+    _STAND_IN = re.compile(rb'<c:ptCount val="1"/><c:pt idx="0"><c:v>(9000000\d{6})</c:v></c:pt>')
+
+    def __init__(self) -> None:
+        self._values: list[Stored] = []
+
+    def stand_in(self, values: Stored) -> Stored:
+        if any(isinstance(value, str) for value in values):
+            return values
+        self._values.append(values)
+        return [self._FIRST + len(self._values) - 1]
+
+    def written_out(self, xml: bytes) -> bytes:
+        def points(match: re.Match[bytes]) -> bytes:
+            values = self._values[int(match[1]) - self._FIRST]
+            known = (
+                f'<c:pt idx="{i}"><c:v>{v!r}</c:v></c:pt>' for i, v in enumerate(values) if v is not None
+            )
+            return f'<c:ptCount val="{len(values)}"/>{"".join(known)}'.encode()
+
+        return self._STAND_IN.sub(points, xml)
+
+
+def add_chart(workbook: Any, target: Any, sheets: dict[str, NewSheet], chart: Chart, copies: Copies) -> None:
     """`sheets` are by name, with the chart's own under '' too."""
     # Areas and columns need a category axis; everything else is drawn to scale, as a scatter chart.
     filled = next((series.look for series in chart.series if series.look in ("area", "column")), None)
@@ -23,14 +53,18 @@ def add_chart(workbook: Any, target: Any, sheets: dict[str, NewSheet], chart: Ch
     ordered = sorted(chart.series, key=lambda series: series.look not in ("area", "column"))
     taken = {series.colour for series in ordered}
     colours = cycle([colour for colour in PALETTE if colour not in taken] or PALETTE)
+    xs: list[float] = []
+    ys: list[float] = []
     for series in ordered:
+        x, y = _stored(sheets[series.sheet], series.x), _stored(sheets[series.y_sheet], series.y)
+        xs += (value for value in x if isinstance(value, float))
+        ys += (value for value in y if isinstance(value, float))
+        stored = {"categories_data": copies.stand_in(x), "values_data": copies.stand_in(y)}
         owner = main if series.look in ("area", "column") else lines
-        owner.add_series(_series(series, sheets, series.colour or next(colours)))
+        owner.add_series(_series(series, sheets, series.colour or next(colours)) | stored)
     if lines is not main and lines.series:
         main.combine(lines)
 
-    xs = [x for series in ordered for x in _numbers(sheets[series.sheet], series.x)]
-    ys = [y for series in ordered for y in _numbers(sheets[series.y_sheet], series.y)]
     x_axis, y_axis = (
         _axis("" if chart.x_title == "Year" else chart.x_title, xs, chart.log_x),
         _axis(chart.y_title, ys, chart.log_y),
@@ -90,8 +124,6 @@ def _series(series: Series, sheets: dict[str, NewSheet], colour: str) -> dict[st
         "name": _literal(series.name),
         "categories": cells(series.sheet, series.x),
         "values": cells(series.y_sheet, series.y),
-        "categories_data": _stored(sheets[series.sheet], series.x),
-        "values_data": _stored(sheets[series.y_sheet], series.y),
     }
     if series.look in ("area", "column"):
         fill = {"none": True} if colour == CLEAR else {"color": colour}
@@ -112,15 +144,10 @@ def _literal(text: str) -> str:
     return text.replace("!", "!\u200b").replace("=", "\u200b=", text.startswith("="))
 
 
-def _stored(sheet: NewSheet, area: Range) -> list[float | str | None]:
-    """The chart's own copy of its cells, which a preview draws from."""
+def _stored(sheet: NewSheet, area: Range) -> Stored:
     values = [sheet.cells[cell].value if cell in sheet.cells else None for cell in area.cells()]
     numbers = [float(v) if isinstance(v, float | Real) and math.isfinite(v) else None for v in values]
     return [v if isinstance(v, str) and v else number for v, number in zip(values, numbers, strict=True)]
-
-
-def _numbers(sheet: NewSheet, area: Range) -> list[float]:
-    return [value for value in _stored(sheet, area) if isinstance(value, float)]
 
 
 def _axis(title: str, values: list[float], logarithmic: bool) -> dict[str, object]:
