@@ -47,8 +47,12 @@ def test_the_sheet_shows_each_runs_own_numbers(tmp_path, separately, rows):
         assert shown[name]["Objective"] == pytest.approx(fit.objective)
         aic = None if name == "VPA" else pytest.approx(2 * fit.objective + 2 * fit.n_parameters)
         assert shown[name]["AIC"] == aic
-        assert [line[column] for line in lines[series + 1 : series + 12]] == pytest.approx(list(fit.summary.ssb))
-    assert shown["High M"]["SSB against the base"] == pytest.approx(shown["High M"]["SSB"] / shown["Base"]["SSB"] - 1)
+        assert [line[column] for line in lines[series + 1 : series + 12]] == pytest.approx(
+            list(fit.summary.ssb)
+        )
+    assert shown["High M"]["SSB against the base"] == pytest.approx(
+        shown["High M"]["SSB"] / shown["Base"]["SSB"] - 1
+    )
     assert [len(chart.series) for chart in sheet._charts] == [4, 4, 4] and not result.warnings
 
 

@@ -36,7 +36,9 @@ def table_on(sheet, corner):
 
 
 def test_the_series_follow_from_the_numbers_and_f_on_their_sheets(written):
-    inputs = {name: table_on(written[name], "Year") for name in ("Stock weights", "Catch weights", "Maturity")}
+    inputs = {
+        name: table_on(written[name], "Year") for name in ("Stock weights", "Catch weights", "Maturity")
+    }
     numbers, fishing = (table_on(written[name], "Year") for name in ("Numbers at age", "F at age"))
     by_year = table_on(written["By year"], "Year")
     weighed = numbers * inputs["Stock weights"]
@@ -55,7 +57,11 @@ def test_the_series_follow_from_the_numbers_and_f_on_their_sheets(written):
 def test_headlines_are_numbers_with_the_replicates_percentiles(result, written):
     shown = table_on(written["Summary (xlstam)"], "Headline values")
     series, drawn = result.fit.summary, result.bootstrap.stocks[0].series
-    for name, key, row in (("SSB 2011", "ssb", -1), ("Fbar 2010", "fbar", -2), ("Recruitment 2011", "recruitment", -1)):
+    for name, key, row in (
+        ("SSB 2011", "ssb", -1),
+        ("Fbar 2010", "fbar", -2),
+        ("Recruitment 2011", "recruitment", -1),
+    ):
         expected = [series[key].iloc[row], *np.percentile(drawn[key][:, row], [2.5, 97.5])]
         assert list(shown.loc[name, ["Estimate", "95% low", "95% high"]]) == pytest.approx(expected)
 
@@ -68,13 +74,20 @@ def test_without_a_bootstrap_the_interval_is_log_normal(tmp_path):
     by_year = table_on(book["By year"], "Year")
     assert list(by_year.loc[2011, ["SSB (tonnes)", "SSB low", "SSB high"]]) == pytest.approx(expected)
     share = last.ssb / by_year["SSB (tonnes)"].mean()
-    assert book["Summary"]["A2"].value == f"SSB in 2011 is {last.ssb:,.0f} tonnes, which is {share:.0%} of its mean since 2001."
+    assert (
+        book["Summary"]["A2"].value
+        == f"SSB in 2011 is {last.ssb:,.0f} tonnes, which is {share:.0%} of its mean since 2001."
+    )
     parameters = table_on(book["Parameters"], "Parameter")
-    assert list((parameters["95% high"] - parameters.Estimate) / parameters["Standard error"]) == pytest.approx([1.959964] * len(parameters))
+    assert list(
+        (parameters["95% high"] - parameters.Estimate) / parameters["Standard error"]
+    ) == pytest.approx([1.959964] * len(parameters))
     fitted = table_on(book["Fitted values"], "Source").loc["Survey"]
     assert list(fitted.Residual) == pytest.approx(list(np.log(fitted.Observed / fitted.Fitted)))
     grid = table_on(book["Residuals Survey"], "Year")
-    assert [grid.loc[row.Year, row.Age] for row in fitted.itertuples()] == pytest.approx(list(fitted.Residual))
+    assert [grid.loc[row.Year, row.Age] for row in fitted.itertuples()] == pytest.approx(
+        list(fitted.Residual)
+    )
 
 
 def links(sheet):
@@ -108,7 +121,9 @@ def test_a_chart_carries_a_copy_of_its_numbers(result):
 
 
 def test_a_species_keeps_its_colour_and_results_come_before_what_feeds_charts():
-    feed = Table("Feed", pd.DataFrame({"x": [1, 2], "Cod": [1, 2], "Hake": [2, 3], "Ling": [3, 4]}), for_charts=True)
+    feed = Table(
+        "Feed", pd.DataFrame({"x": [1, 2], "Cod": [1, 2], "Hake": [2, 3], "Ling": [3, 4]}), for_charts=True
+    )
     orders = ("Cod", "Hake", "Ling"), ("Ling", "Cod"), ("Hake",)
     plots = [Plot("", "", "", [Line(feed, "x", name, of=name) for name in names]) for names in orders]
     (sheet,) = lay_out([Page("Page", "Page", [feed, Table("Result", pd.DataFrame({"a": [1]}))], plots)])
@@ -130,7 +145,9 @@ def test_a_printed_page_never_ends_inside_a_chart(tmp_path):
     assert len(ends) == 2
     for chart in sheet.charts:
         start = top(chart.at[0]) + chart.offset[1]
-        inches = (start + chart.size[1] - max(end for end in ends if end <= start)) / 96 * sheet.print_scale / 100
+        inches = (
+            (start + chart.size[1] - max(end for end in ends if end <= start)) / 96 * sheet.print_scale / 100
+        )
         assert inches < 8.27 - 0.8  # A4 sideways, within its margins
 
 

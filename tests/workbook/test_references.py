@@ -21,7 +21,9 @@ def grid(*rows, top=1):
     return {(r, c): v for r, row in enumerate(rows, top) for c, v in enumerate(row, 1) if v is not None}
 
 
-OLD = grid(["Title"], [], ["Basis", "Catch 2024", "F"], ["MSY", 10.0, 0.2], ["Zero", 0.0, 0.0], ["Fpa", 14.0, 0.3])
+OLD = grid(
+    ["Title"], [], ["Basis", "Catch 2024", "F"], ["MSY", 10.0, 0.2], ["Zero", 0.0, 0.0], ["Fpa", 14.0, 0.3]
+)
 NEW = grid(
     *(["Title"], ["DOUBT: something"], [], ["Assumptions"], ["Variable", "Value"], ["F", 0.4], []),
     *(["Options"], ["Basis", "Catch 2025", "F", "Landings"], ["MSY", 11, 0.2, 9], ["Flim", 20, 0.5, 16]),
@@ -78,7 +80,12 @@ def test_every_number_of_a_format_1_workbook_is_still_referred_to(tmp_path):
     path = shutil.copy(ROOT / "tests/stored/format-1/stam.xlsx", tmp_path / "stam.xlsx")
     sheets = {sheet.name: sheet for sheet in read_book(path).sheets}
     # Intervals are left out, since the run below has no bootstrap.
-    columns = {"By year": (1, 2, 5, 8, 11), "Parameters": (2,), "Numbers at age": range(1, 9), "Summary": (2,)}
+    columns = {
+        "By year": (1, 2, 5, 8, 11),
+        "Parameters": (2,),
+        "Numbers at age": range(1, 9),
+        "Summary": (2,),
+    }
     columns |= {"Fitted values": range(2, 7), "Prediction": (1, 2, 3), "Residuals Catch": range(1, 7)}
     numbers = {
         f"'{name}'!{address(*cell)}": value
@@ -115,7 +122,10 @@ def test_names_charts_and_shared_formulas_follow_too(results, monkeypatch):
     package = Package(results.read_bytes())
     part = read_book(results).find("Mine").part
     xml = package.read(part).replace(b"<f>Prediction!A5", b'<f t="shared" si="0" ref="A1:A3">Prediction!A5')
-    package.write(part, xml.replace(b"<f>1</f>", b'<f t="shared" si="0"/>').replace(b"<f>2</f>", b'<f t="shared" si="0"/>'))
+    package.write(
+        part,
+        xml.replace(b"<f>1</f>", b'<f t="shared" si="0"/>').replace(b"<f>2</f>", b'<f t="shared" si="0"/>'),
+    )
     drawn = next(part for part in package.reachable(part) if "charts/chart" in part)
     package.write(drawn, package.read(drawn).replace(b"Mine!", b"Prediction!"))
     name = b'<definedName name="Mine_F">Prediction!$A$7</definedName></definedNames>'
