@@ -16,16 +16,9 @@ from tests.workbooks import clean_tables, fit_tables, write_book, write_csv_fold
 from xlstam import InputError, OutputError
 
 RESULTS = [
-    *("Summary", "By year", "Prediction", "Numbers at age", "F at age", "Selectivity", "Parameters"),
-    *(
-        "Residuals Catch",
-        "Residuals Survey",
-        "Fitted values",
-        "Bootstrap",
-        "Replicates",
-        "Run record",
-        "STAM model",
-    ),
+    *("Summary", "By year", "Numbers at age", "F at age", "Selectivity", "Prediction", "Parameters"),
+    *("Residuals Catch", "Residuals Survey", "Fitted values", "Bootstrap", "Replicates", "STAM model"),
+    *("Data", "Run record"),
 ]
 
 

@@ -24,7 +24,10 @@ def _option(flag: Flag) -> Any:
 @with_flags(_option)
 def fit(
     book: Annotated[
-        Path, typer.Argument(metavar="BOOK", help="A workbook, a data file, or a folder of tables.")
+        Path,
+        typer.Argument(
+            metavar="BOOK", help="A workbook, an ASAP file, or a folder of CSV or Lowestoft files."
+        ),
     ],
     output: Output = None,
     *,

@@ -12,6 +12,7 @@ from xlstam.commands.analyses.declaration import Finding, Request, Run
 from xlstam.commands.analyses.residual_tests import RESIDUAL_TESTS
 from xlstam.commands.analyses.running import is_advice, read_analyses, run_analyses
 from xlstam.commands.assessment import Assessment
+from xlstam.engine import progress
 from xlstam.engine.parallel import Workers
 from xlstam.errors import DataError, NotApplicable
 from xlstam.families import registry
@@ -53,7 +54,8 @@ def assess(
     inputs = Inputs(book, overrides)
     with workers, inputs.locating():
         job = _read(inputs)
-        fit = job.model.fit()
+        with progress.reporting(workers.progress):
+            fit = job.model.fit()
         analysed = _analyse(job, fit, workers)
         assessment = _report(job, analysed)
         return assessment, _write(job, assessment)
@@ -120,7 +122,8 @@ def _analyse(job: Job, fit: Fit, workers: Workers) -> _Analysed:
             warnings.append(str(reason))
 
     run = Run(fit, resampled, job.prediction, predictions, job.seed, job.units, workers, job.analyses)
-    doubted = doubts(fit)
+    with progress.reporting(workers.progress, "Standard errors"):
+        doubted = doubts(fit)  # the first to need them
     run.doubts = [doubt_line(doubt) for doubt in doubted]
     by_year = []
     if fit.stocks:  # the analyses draw on its graphs
@@ -171,7 +174,8 @@ def _pages(job: Job, analysed: _Analysed) -> dict[str, list[Page]]:
     if fit.stocks:
         stock += stock_pages.at_age(fit, units)
         advice.append(prediction_page(fit, run.predictions, run.bootstrap, units))
-    stock += job.family.pages(fit, units)
+    with progress.reporting(run.workers.progress, "Standard errors"):
+        stock += job.family.pages(fit, units)
     for key, finding in analysed.findings.items():
         (advice if is_advice(key) else diagnostics).extend(finding.pages)
     if len(fit.x):

@@ -333,7 +333,8 @@ class Settings:
                     f"'{given.name}' is outside the list of settings. Move it there.", given.where
                 )
         for key, given in self._given.items():
-            if key not in self._asked and given.origin != KEPT_COMMAND:
+            dropped = given.value == "" and self._earlier and key in self._earlier.choices
+            if key not in self._asked and given.origin != KEPT_COMMAND and not dropped:
                 typed = given.origin == "command"
                 near = get_close_matches(key, self._asked, 1, 0.6) if typed else _near_miss(key, open_names)
                 if near or typed:
