@@ -203,7 +203,7 @@ def _write(job: Job, assessment: Assessment) -> list[NewSheet]:
     formula_sheets = [
         (navigation.ADVICE, sheet) for finding in assessment.findings.values() for sheet in finding.sheets
     ]
-    formula_sheets += [
-        (navigation.FIT, sheet) for sheet in job.family.live_sheets(assessment.fit, job.prediction)
-    ]
-    return navigation.result_sheets(first, pages, formula_sheets)
+    own = job.family.live_sheets(assessment.fit, job.prediction)
+    offered = [sheet for sheet in own if sheet.for_user]
+    formula_sheets += [(navigation.FIT, sheet) for sheet in own if not sheet.for_user]
+    return [*offered, *navigation.result_sheets(first, pages, formula_sheets)]

@@ -43,7 +43,7 @@ def fit(
     """
     flags = {run_settings.REPLICATES.name: bootstrap, run_settings.SEED.name: seed, **_as_settings(analyses)}
     overrides = {**(settings or {}), **{name: value for name, value in flags.items() if value is not None}}
-    source, notes = open_book(book)
+    source, notes = open_book(book, overrides=overrides)
     target = output_path(source, None if output is None else Path(output), in_place)
     if csv is not None:
         tidy_tables.prepare_folder(Path(csv))

@@ -233,7 +233,7 @@ def _add_names(package: Package, sheets: Sequence[NewSheet], command: str) -> No
         texts = {
             name: text.replace("{sheet}", quoted(sheet.name)) for name, text in sheet.hidden_names.items()
         }
-        if command:
+        if command and not sheet.for_user:
             texts[SHEET_MARK] = sheet_mark(command, sheet.name)
         for name, text in texts.items():
             child(names, "definedName", name=name, localSheetId=str(position), hidden="1").text = text

@@ -127,6 +127,7 @@ class NewSheet:
     print_scale: int = 0  # in percent, in place of either. Only then does Excel keep to `page_breaks`
     page_breaks: list[int] = field(default_factory=list)  # the rows that start a page
     tab_colour: str = ""
+    for_user: bool = False  # an input that a run offers: no later run replaces it
 
     def put(self, row: int, column: int, value: object, style: Style = PLAIN) -> None:
         self.cells[row, column] = Entry(value, style)
