@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from xlstam import limits
@@ -72,11 +71,9 @@ class Request:
     def large(self) -> bool:
         return len(self.model.parameters.names) > _LARGE
 
-    @cached_property
+    @property
     def species(self) -> list[str]:
-        if not self.model.by_species:
-            return [""]
-        return [stock.name for stock in self.model.stocks(self.model.parameters.start)]
+        return list(self.model.species_names) if self.model.by_species else [""]
 
     def diagnostic(self, setting: Setting[Any], usual: object) -> Any:
         """The setting's value. If it is not given: `usual` where every diagnostic is asked for, or else 0."""
