@@ -10,6 +10,7 @@ from .analysis.diagnostics.residuals import residual_tests as residual_tests
 from .analysis.diagnostics.retrospective import retrospective as retrospective
 from .analysis.diagnostics.self_test import self_test as self_test
 from .analysis.diagnostics.self_test import structural_error as structural_error
+from .analysis.long_term import LongTermNoise as LongTermNoise
 from .analysis.prediction import Prediction as Prediction
 from .analysis.prediction import PredictionOptions as PredictionOptions
 from .analysis.prediction import predict as predict

@@ -84,10 +84,7 @@ def test_a_dome_that_hides_the_old_fish_is_doubted_everywhere_and_its_remedy_wor
     assert remedied.summary.ssb.iloc[-1] < 2 * 1177 < result.fit.summary.ssb.iloc[-1]
 
 
-def test_mortality_far_above_the_catch_curves_is_doubted():
-    fit = fitted(shared("field/small/stocks/control"), {f"Fix F {year}": 2.5 for year in range(2001, 2016)})
-    assert "mortality against catch curves" in kinds(fit)
-
-
-def test_a_last_f_that_takes_nearly_all_the_fish_is_doubted():
-    assert "extreme fishing" in kinds(fitted(ROOT / "workbooks/simulated_cod.xlsx", {"Fix F 2017": 6}))
+def test_a_terminal_f_far_above_the_catch_curves_is_doubted():
+    fit = fitted(shared("field/small/stocks/control"), {"Model": "VPA", "Terminal F": 4})
+    assert kinds(fit) == {"mortality against catch curves", "extreme fishing"}
+    assert "but the fit has 4.20" in doubts(fit)[0].message  # F and an M of 0.2

@@ -16,7 +16,16 @@ from tests.workbooks import clean_tables, fit_tables, write_book, write_csv_fold
 from xlstam import InputError, OutputError
 
 RESULTS = [
-    *("Summary", "By year", "Numbers at age", "F at age", "Selectivity", "Prediction", "Parameters"),
+    *(
+        "Summary",
+        "By year",
+        "Numbers at age",
+        "F at age",
+        "Selectivity",
+        "Prediction",
+        "Forecast",
+        "Parameters",
+    ),
     *("Residuals Catch", "Residuals Survey", "Fitted values", "Bootstrap", "Replicates", "STAM model"),
     *("Data", "Run record"),
 ]
@@ -65,7 +74,7 @@ def test_json_and_the_result_workbook(book):
     assert (record["Seed"], record["xlstam version"], record["Workbook format"]) == (
         "7",
         xlstam.__version__,
-        "1",
+        "2",
     )
 
 

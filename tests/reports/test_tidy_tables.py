@@ -27,7 +27,7 @@ def test_every_table_is_written_long_and_to_the_last_digit(tmp_path):
     by_year = pd.read_csv(tmp_path / "out/by_year.csv")
     assert list(by_year.ssb_tonnes) == pytest.approx([row[4] for row in list(written["By year"].values)[4:]])
     index = pd.read_csv(tmp_path / "out/xlstam_tables.csv")
-    assert set(index.sheet) == set(written.sheetnames) - set(clean_tables()) - {"STAM model"}
+    assert set(index.sheet) == set(written.sheetnames) - set(clean_tables()) - {"STAM model", "Forecast"}
     assert {*index.file, "xlstam_tables.csv"} == {path.name for path in (tmp_path / "out").iterdir()}
 
 

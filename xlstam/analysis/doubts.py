@@ -51,8 +51,9 @@ def _unseen_spawners(fit: Fit, stock: StockAtAge) -> Iterator[Doubt]:
     if (share := _share_of_ssb(stock, unseen)) > _MOST_OF_THE_SSB:
         yield Doubt(
             "unseen spawners",
-            f"{share:.0%} of {_ssb(stock)} is in fish of age {stock.biology.ages[unseen].min()} and older, which "
-            f"the fit says are hardly ever caught or surveyed. The stock may be far smaller. {_flatten(fit, stock)}",
+            f"{share:.0%} of {_ssb(stock)} is in fish of age {stock.biology.ages[unseen].min()} and "
+            "older, which the fit says are hardly ever caught or surveyed. The stock may be far smaller. "
+            f"{_flatten(fit, stock)}",
         )
 
 
@@ -106,8 +107,8 @@ def _unknown_scale(fit: Fit, stock: StockAtAge) -> Iterator[Doubt]:
     if len(cv) and cv.median() > _UNKNOWN_SCALE:
         yield Doubt(
             "unknown scale",
-            f"The data hardly determine the stock's size: the CV of SSB is {cv.median():.2f} in a typical year. "
-            "Try 'Profiles' = Terminal F, and add a survey or estimate fewer parameters.",
+            f"The data hardly determine the stock's size: the CV of SSB is {cv.median():.2f} in a "
+            "typical year. Try 'Profiles' = Terminal F, and add a survey or estimate fewer parameters.",
         )
 
 
@@ -116,8 +117,8 @@ def _extreme_fishing(stock: StockAtAge) -> Iterator[Doubt]:
     if fbar[-1] > _HIGHEST_FBAR and fbar[-1] > 2 * np.median(fbar):
         yield Doubt(
             "extreme fishing",
-            f"Fbar in {stock.years[-2]} is {fbar[-1]:.3g}, so the catch would have been {-np.expm1(-fbar[-1]):.0%} "
-            "of the fish. The stock may be far larger. Check the last catches and surveys, and try "
+            f"Fbar in {stock.years[-2]} is {fbar[-1]:.3g}, as if nearly every fish of those ages had been "
+            "caught. The stock may be far larger. Check the last catches and surveys, and try "
             "'Retrospective peels' = 5.",
         )
 

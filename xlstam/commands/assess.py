@@ -9,12 +9,13 @@ from xlstam.analysis.doubts import doubts
 from xlstam.analysis.prediction import PredictionOptions, predict
 from xlstam.commands.analyses.catalogue import FLAGS
 from xlstam.commands.analyses.declaration import Finding, Request, Run
+from xlstam.commands.analyses.forecast import forecast_sheets
 from xlstam.commands.analyses.residual_tests import RESIDUAL_TESTS
 from xlstam.commands.analyses.running import is_advice, read_analyses, run_analyses
 from xlstam.commands.assessment import Assessment
 from xlstam.engine import progress
 from xlstam.engine.parallel import Workers
-from xlstam.errors import DataError, NotApplicable
+from xlstam.errors import NotApplicable
 from xlstam.families import registry
 from xlstam.inputs import run_settings
 from xlstam.inputs.bootstrap_settings import read_bootstrap_options
@@ -58,7 +59,7 @@ def assess(
             fit = job.model.fit()
         analysed = _analyse(job, fit, workers)
         assessment = _report(job, analysed)
-        return assessment, _write(job, assessment)
+        return assessment, _write(job, assessment, analysed.run)
 
 
 def _read(inputs: Inputs) -> Job:
@@ -68,8 +69,9 @@ def _read(inputs: Inputs) -> Job:
     method = registry.recognise(inputs)
     family = registry.family(method)
     model = family.read(inputs, method)
-    units, prediction = run_settings.read_units(settings), run_settings.read_prediction_options(settings)
-    wanted = read_analyses(Request(inputs, model))
+    request, units = Request(inputs, model), run_settings.read_units(settings)
+    prediction = run_settings.read_prediction_options(settings, request.species)
+    wanted = read_analyses(request)
     replicates = settings[replace(run_settings.REPLICATES, default=wanted.replicates)]
     seed = settings[run_settings.SEED]
     drawing = read_bootstrap_options(settings, model)
@@ -99,11 +101,6 @@ class _Analysed:
 
 
 def _analyse(job: Job, fit: Fit, workers: Workers) -> _Analysed:
-    if len(fit.stocks) > 1 and job.prediction.assessment_year_catch is not None:
-        raise DataError(
-            "one catch cannot stand for several species. Leave it blank.",
-            run_settings.ASSESSMENT_YEAR_CATCH.name,
-        )
     predictions = tuple(predict(stock, job.prediction) for stock in fit.stocks)
     warnings = [*fit.warnings, *(warning for one in predictions for warning in one.warnings)]
     resampled = None
@@ -197,13 +194,11 @@ def _pages(job: Job, analysed: _Analysed) -> dict[str, list[Page]]:
     }
 
 
-def _write(job: Job, assessment: Assessment) -> list[NewSheet]:
+def _write(job: Job, assessment: Assessment, run: Run) -> list[NewSheet]:
     first, *pages = assessment.pages
     assert isinstance(first, Summary)
-    formula_sheets = [
-        (navigation.ADVICE, sheet) for finding in assessment.findings.values() for sheet in finding.sheets
-    ]
     own = job.family.live_sheets(assessment.fit, job.prediction)
     offered = [sheet for sheet in own if sheet.for_user]
+    formula_sheets = [(navigation.ADVICE, sheet) for sheet in forecast_sheets(run)]
     formula_sheets += [(navigation.FIT, sheet) for sheet in own if not sheet.for_user]
     return [*offered, *navigation.result_sheets(first, pages, formula_sheets)]

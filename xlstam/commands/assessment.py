@@ -50,8 +50,8 @@ class Assessment:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table on the result sheets: by its sheet's name if it is the first, and as 'Sheet/Title'."""
-        found = {page.name: page.tables[0].frame for page in self.pages if page.tables}
+        """Every result table: by its sheet's name if it is the main one, and as 'Sheet/Title'."""
+        found = {page.name: page.main_table.frame for page in self.pages if page.tables}
         for page in (page for page in self.pages if len(page.tables) > 1):
             found |= {f"{page.name}/{table.title}": table.frame for table in page.tables}
         return found

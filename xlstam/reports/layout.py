@@ -58,16 +58,18 @@ def _write_page(page: Page, sheet: NewSheet, places: TablePlaces) -> list[Spot]:
             row += len(table.frame) + 1
         return row
 
-    end = write([table for table in page.tables if not table.for_charts], blank)
+    results = [table for table in page.tables if not table.for_charts]
+    above_charts = write(results[: page.tables_first], blank)
+    end = write(results[page.tables_first :], above_charts)
     count, beside = len(page.plots), bool(page.tables) and sheet.left_edge(last + 1) <= _NARROW
     if beside:
         spots = _grid(count, (blank + 1, last + 2), 1 if count < 4 else 2, _CHART)
     else:
-        # The blank row grows to hold the first charts, so that no cell moves for them.
+        # A blank row grows to hold the first charts, so that no cell moves for them.
         across, size = (2, _CHART) if count in (1, 2, 4) else (3, _SMALL_CHART)
-        spots = _grid(min(count, across), (blank, 1), across, size)
+        spots = _grid(min(count, across), (above_charts, 1), across, size)
         if spots:
-            sheet.heights[blank] = 0.75 * (size[1] + GAP)
+            sheet.heights[above_charts] = 0.75 * (size[1] + GAP)
         if count > across:
             spots += _grid(count - across, (end + 1, 1), across, size)
             end = spots[-1].at[0] + _CHART_ROWS
@@ -90,13 +92,28 @@ def _grid(count: int, corner: tuple[int, int], across: int, size: tuple[int, int
 
 def _set_widths(page: Page, sheet: NewSheet, formats: dict[Table, list[str]]) -> int:
     """Returns the last column of the page, which is wide enough for a line of text."""
+    run_on = 0  # pixels
     for table, codes in formats.items():
         for column, ((name, values), code) in enumerate(zip(table.flat.items(), codes, strict=True), 1):
+            if column == len(codes) and _runs_on(table, page):
+                run_on = max(run_on, sheet.left_edge(column) + 6 * int(values.str.len().max()))
+                values = values[:0]
             sheet.widths[column] = max(sheet.widths.get(column, 0), _width(name, values, code))
     if page.facts:
         sheet.widths[1] = max(sheet.widths.get(1, 0), *(len(name) + 3 for name, _ in page.facts))
         sheet.widths[2] = max(sheet.widths.get(2, 0), 14)
-    return max(max(sheet.widths, default=1), sheet.column_at(430 if page.tables else 790))
+    return max(max(sheet.widths, default=1), sheet.column_at(max(run_on, 430 if page.tables else 790)))
+
+
+def _runs_on(table: Table, page: Page) -> bool:
+    """Whether its last column is a remark that would otherwise widen another table's figures."""
+    last = len(table.flat.columns) - 1
+    remarks = table.flat.iloc[:, last].dropna()
+    if not last or not len(remarks) or not is_wording(remarks) or remarks.str.len().max() > _TEXT_WIDTH:
+        return False
+    return any(
+        len(other.flat.columns) > last and not is_wording(other.flat.iloc[:, last]) for other in page.tables
+    )
 
 
 def _write_text(page: Page, sheet: NewSheet, columns: range) -> int:
@@ -144,7 +161,7 @@ def _width(name: Hashable, values: pd.Series, code: str) -> float:
 
 
 def _write_table(sheet: NewSheet, table: Table, top: int, formats: list[str]) -> None:
-    lines, long = 1, any(sheet.widths[column] >= 70 for column in range(1, len(formats) + 1))
+    lines, tall = 1, any(sheet.widths[column] >= 70 for column in range(1, len(formats) + 1))
     for column, ((name, values), code) in enumerate(zip(table.flat.items(), formats, strict=True), 1):
         align = "left" if column == 1 or is_wording(values) else "right"
         # Words keep clear of the figures before them.
@@ -152,7 +169,7 @@ def _write_table(sheet: NewSheet, table: Table, top: int, formats: list[str]) ->
         sheet.put(top, column, name, styles.HEADER._replace(align=align, indent=indent, wrap=True))
         lines = max(lines, len(textwrap.wrap(str(name), int(sheet.widths[column]) - 2)))
         style = styles.Style(
-            code, bold=column == 1 and any(table.frame.index.names), align=align, indent=indent, wrap=long
+            code, bold=column == 1 and any(table.frame.index.names), align=align, indent=indent, wrap=tall
         )
         if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
             sheet.cells.update(
@@ -164,7 +181,7 @@ def _write_table(sheet: NewSheet, table: Table, top: int, formats: list[str]) ->
                 sheet.link(row, column, value)
                 continue
             sheet.put(row, column, None if value is pd.NA else value, style)
-            if long and isinstance(value, str) and len(value) > 70:
+            if style.wrap and isinstance(value, str) and len(value) > 70:
                 sheet.heights[row] = max(sheet.heights.get(row, 0), 15.0 * math.ceil(len(value) / 68))
     if lines > 1:
         sheet.heights[top] = 15.0 * lines + 2

@@ -11,13 +11,15 @@ from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE, Link, NewSheet
 STOCK, ADVICE, DIAGNOSTICS, FIT, RECORD = "Stock", "Advice", "Diagnostics", "Fit", "Record"
 TAB_COLOURS = {STOCK: BLUE, ADVICE: "#548235", DIAGNOSTICS: ORANGE, FIT: "#7030A0", RECORD: GREY}  # in order
 
+_FORMULA_SHEETS = {ADVICE: "Catch options as formulas: change F or recruitment", FIT: "The model as formulas"}
+
 
 def result_sheets(
     summary: Summary, pages: Sequence[Page], formula_sheets: Sequence[tuple[str, NewSheet]]
 ) -> list[NewSheet]:
     """Summary and then every other sheet. `formula_sheets` are laid out already, each with its group."""
     contents = [Entry(page.group, page.name, page.title) for page in pages]
-    contents += [Entry(group, sheet.name, "Live formulas") for group, sheet in formula_sheets]
+    contents += [Entry(group, sheet.name, _FORMULA_SHEETS[group]) for group, sheet in formula_sheets]
     order = sorted(range(len(contents)), key=lambda i: list(TAB_COLOURS).index(contents[i].group))
     first, *sheets = lay_out([replace(summary, contents=[contents[i] for i in order]), *pages])
     sheets += [sheet for _, sheet in formula_sheets]

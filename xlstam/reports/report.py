@@ -68,7 +68,13 @@ class Page:
     notes: Sequence[str] = ()
     alerts: Sequence[str] = ()
     facts: Sequence[tuple[str, object]] = ()
+    tables_first: int = 0  # how many tables stand above the plots, where those cannot go beside them
     group: str = ""  # in the contents, and among the tabs
+
+    @property
+    def main_table(self) -> Table:
+        """The one that is named like the sheet, or else the first."""
+        return next((one for one in self.tables if one.title.partition(":")[0] == self.name), self.tables[0])
 
 
 def band(

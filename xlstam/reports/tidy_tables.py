@@ -33,7 +33,7 @@ def write_tables(folder: Path, pages: Sequence[Page]) -> None:
     index = []
     for page, table in _tables(pages):
         stem = _plain(page.name)
-        if table is not (page.tables or [table])[0]:
+        if page.tables and table is not page.main_table:
             stem = f"{stem}_{_plain(table.title).removeprefix(stem).strip('_')}"
         name = _free(stem[:80], ".csv", taken)
         save(folder / name, _as_csv(tidy(table)))

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from xlstam.inputs.run_settings import Units
     from xlstam.models.interface import Fit, Model
     from xlstam.reports.report import Page, Plot, Table
-    from xlstam.workbook.new_sheet import NewSheet
 
 DIAGNOSTICS, ADVICE, COMPARISON = "Diagnostics", "Advice", "Comparison"
 EVERY_DIAGNOSTIC = kinds.switch("Diagnostics", False, "Run every diagnostic that is not set to 0 or no.")
@@ -124,7 +123,6 @@ class Finding:
     headlines: Sequence[tuple[str, object]] = ()  # for Summary
     brief: Sequence[Table] = ()  # for the terminal
     sentences: Sequence[str] = ()  # that open Summary: the stock's status, or the advice
-    sheets: Sequence[NewSheet] = ()  # of formulas, which follow the pages
     more_json: Mapping[str, Any] = field(default_factory=dict)
 
 
