@@ -179,7 +179,7 @@ def _tokens(text: str) -> list[_Token]:
         match = _TOKEN.match(text, position)
         if not match or not match.lastgroup:
             raise Unreadable(f"found {text[position : position + 20]!r}")
-        kind, sheet, position = match.lastgroup, match["sheet"], match.end()
+        kind, sheet, position = match.lastgroup, match["sheet"] or None, match.end()
         if sheet and sheet.startswith("'"):
             sheet = sheet[1:-1].replace("''", "'")
         token = _Token(match[kind] if kind == "sign" else kind, match[kind], sheet, bool(match["space"]))

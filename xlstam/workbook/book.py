@@ -75,6 +75,24 @@ class Sheet:
 
 
 @dataclass
+class Translation:
+    """How a workbook came through from another format."""
+
+    notes: list[str] = field(default_factory=list)
+    losses: list[str] = field(
+        default_factory=list
+    )  # the notes on what a model needs: formulas, charts, macros
+    compared: int = 0  # formulas that were compared with the original's tokens
+    corrected: int = 0
+    unread: int = 0
+
+    def note(self, text: str, *, loss: bool = False) -> None:
+        self.notes.append(text)
+        if loss:
+            self.losses.append(text)
+
+
+@dataclass
 class Book:
     path: Path
     kind: Literal["xlsx", "xlsm", "xls", "text"]  # by content, not by suffix
@@ -84,6 +102,7 @@ class Book:
     calculation: dict[str, str] = field(default_factory=dict)  # calcPr: iterate, iterateCount, ...
     date1904: bool = False
     converted: bool = False  # `content` was made from the file at `path`, and must not replace it
+    translation: Translation | None = None
 
     @property
     def precision_as_displayed(self) -> bool:

@@ -51,7 +51,7 @@ def made(tmp_path_factory):
     x.link("\x01\x01Cdata\x03my stock\x03other.xls", 7.5)
     x.name("solver_adj", b.union(b.fixed("A2"), b.fixed("A3")), hidden=True, local=True)
     for corner in ("H1", "G5", "G11"):
-        x.formula(corner, b.ref("A2") + b.ref("A3") + b.ref("A3") + b.TIMES + b.TIMES, 18.0)
+        x.formula(corner, b.ref("A2") + b.ref("A3") + b.TIMES + b.ref("A3") + b.TIMES, 18.0)
     x.data_table("H2:H3", [90, 180], column_input="A2")
     x.data_table("H6:I7", [100, 200, 400, 800], row_input="A2", column_input="A3")
     x.data_table("H11:I11", [50, 72], row_input="A3")
@@ -152,11 +152,8 @@ def test_only_names_and_unions_are_mended(formula, expected):
     assert mended(formula, {"age1": "_age1"}) == expected
 
 
-@pytest.mark.parametrize(
-    ("name", "lost"),
-    [("csa_crab_pybus", ""), ("icod_selectivity", ""), ("vpa_japanese_course", "5 charts (of zero size")],
-)
-def test_real_workbooks(tmp_path, name, lost):
+@pytest.mark.parametrize("name", ["csa_crab_pybus", "icod_selectivity", "vpa_japanese_course"])
+def test_real_workbooks(tmp_path, name):
     need_libreoffice()
     path = shared(f"legacy/{name}.xls")
     book, notes = open_book(path, formulas=True)
@@ -167,7 +164,7 @@ def test_real_workbooks(tmp_path, name, lost):
     solver = {(n.name, n.scope, True) for n in original.name_obj_list if n.name.startswith("solver_")}
     scopes = [sheet.name for sheet in book.sheets]
     assert solver and solver <= {(n.name, scopes.index(n.sheet), n.hidden) for n in book.names if n.sheet}
-    assert [lost in note for note in notes] == [True] * bool(lost)
+    assert notes == [] and book.translation.compared == sum(len(sheet.formulas) for sheet in book.sheets)
     (tmp_path / "out.xlsx").write_bytes(book.content)
     assert schema_errors(tmp_path / "out.xlsx") == []
 

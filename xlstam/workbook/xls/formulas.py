@@ -1,80 +1,139 @@
-"""Puts right the names and formulas in LibreOffice's translation of an .xls."""
+"""Compares each formula and name in LibreOffice's translation with the original's tokens, which win."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
 
 from xlstam.errors import listed
-from xlstam.workbook.book import Book, Formula, Sheet
+from xlstam.workbook.book import UNREAD, Formula, Sheet
 from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW, Cell, parse_address
-from xlstam.workbook.package import Package
+from xlstam.workbook.graft import WORKBOOK_ORDER
+from xlstam.workbook.package import Package, child, section
 from xlstam.workbook.patch import set_formulas
-from xlstam.workbook.xls.records import Records, SheetRecords
+from xlstam.workbook.write_cells import escaped
+from xlstam.workbook.xls.operands import Setting, Untranslatable
+from xlstam.workbook.xls.records import Records
+from xlstam.workbook.xls.spelling import in_english, same
+from xlstam.workbook.xls.tokens import formula_text, literal
 
 _QUOTED = r"""(?:"(?:[^"]|"")*"|'(?:[^']|'')*')"""
 # A word before ( is a function, one before ! a sheet, and one beside $ part of an address.
 _TOKEN = re.compile(rf"{_QUOTED}|#[\w/]+[!?]?|~|(?P<word>(?<![\w.$\\])[\w.\\]++(?![(!$]))")
-_BRACKETED_UNION = re.compile(rf"""\(((?:{_QUOTED}|[^()"'])*+)\)""")
 _RULES = ("{*}conditionalFormatting/{*}cfRule/{*}formula", "{*}dataValidations/{*}dataValidation/*")
+_NOT_IN_A_NAME = re.compile(r"[^\w.\\?\x80-\U0010ffff]")
 
 
-def mend_names(package: Package, draft: Book, records: Records) -> tuple[dict[str, str], list[str]]:
-    """Returns the right spelling of each name that LibreOffice has wrong, and notes."""
-    entries = package.edit(package.workbook).findall("{*}definedNames/{*}definedName")
-    by_key = {(entry.get("name").casefold(), entry.get("localSheetId")): entry for entry in entries}
-    taken = {record.name.casefold() for record in records.names}
-    respelt, renamed, lost = {}, {}, []
-    for record in records.names:
-        scope = None if record.sheet is None else str(record.sheet)
-        plain = re.sub(r"\W", "_", record.name)
-        spellings = [record.name, *(s for s in (plain, f"_{plain}") if s.casefold() not in taken)]
-        entry = next((by_key[key] for s in spellings if (key := (s.casefold(), scope)) in by_key), None)
-        if entry is None:
-            lost.append(record.name)
+@dataclass
+class Proof:
+    """How the formulas of one sheet fared."""
+
+    compared: int = 0
+    corrected: list[Cell] = field(default_factory=list)
+    unread: dict[Cell, str] = field(default_factory=dict)  # with what each holds
+
+
+def rename(records: Records) -> tuple[dict[str, str], list[str]]:
+    """Give each name a spelling that the new format allows. Returns these by LibreOffice's, and notes."""
+    names = [record for record in records.tables.names if record.name and not record.macro]
+    taken = {record.name.casefold() for record in names}
+    respelt, renamed = {}, dict[str, str]()
+    for record in names:
+        old, plain = record.name, re.sub(r"\W", "_", record.name)
+        new = _NOT_IN_A_NAME.sub("_", old)
+        if new != old or _is_address(new) or new[0] in "0123456789.":
+            while new.casefold() in taken:
+                new = f"_{new}"
+            record.name = renamed[old] = new
+        for spelling in (old, plain, f"_{plain}", old.replace("_xlnm.", "Excel_BuiltIn_")):
+            if spelling != record.name and (spelling == old or spelling.casefold() not in taken):
+                respelt[spelling.casefold()] = record.name
+    if not renamed:
+        return respelt, []
+    changes = listed(f"{old} to {new}" for old, new in renamed.items())
+    return respelt, [
+        f"Names that the new format takes for cell addresses, or does not allow, are changed: {changes}. "
+        "Formulas follow, but text in INDIRECT and in macros does not."
+    ]
+
+
+def write_names(package: Package, records: Records, respelt: Mapping[str, str]) -> list[str]:
+    """Define each name by its own tokens. Returns those that cannot be read, each with the reason."""
+    tables, root = records.tables, package.edit(package.workbook)
+    parent = section(root, "definedNames", WORKBOOK_ORDER)
+    entries = {
+        (mended(entry.get("name"), respelt).casefold(), entry.get("localSheetId")): entry for entry in parent
+    }
+    ours = {record.name.casefold() for record in tables.names if record.defined}
+    parent[:] = [
+        entry
+        for (name, _), entry in entries.items()
+        if name not in ours and entry.text and "_xlfn." not in name
+    ]
+    failed, written = [], set()
+    for record in tables.names:
+        scope = None if record.sheet is None else records.position(record.sheet)
+        key = record.name.casefold(), None if scope is None else str(scope)
+        if not record.defined or key in written or (scope is None and record.sheet is not None):
             continue
-        name = record.name
-        if _is_address(name):
-            while name.casefold() in taken:
-                name = renamed[record.name] = f"_{name}"
-        if entry.get("name") != name:
-            respelt[entry.get("name").casefold()] = name
-        entry.attrib.update({"name": name, "hidden": str(int(record.hidden))})
-    for entry in entries:
-        text = mended(entry.text or "", respelt)
-        union = _BRACKETED_UNION.fullmatch(text)
-        entry.text = union[1] if union and "," in union[1] else text
-        if not text:  # what stood for a newer function
-            parent = entry.getparent()
-            parent.remove(entry)
-            if not len(parent):
-                parent.getparent().remove(parent)
-    notes = [f"These names did not carry over: {listed(lost)}."] if lost else []
-    if renamed:
-        changes = listed(f"{old} to {new}" for old, new in renamed.items())
-        notes.append(
-            f"Names that are cell addresses in the new format are changed: {changes}. Formulas follow, "
-            "but text in INDIRECT and in macros does not."
-        )
-    return respelt, notes
+        written.add(key)
+        draft = entries.get(key)
+        try:
+            text = formula_text(record.tokens, Setting(tables, tables.spans, record.sheet))
+        except Untranslatable as what:
+            text = unread("" if draft is None else draft.text or "").text
+            failed.append(f"{record.name} ({what})")
+        entry = child(parent, "definedName", name=record.name, hidden=str(int(record.hidden)))
+        entry.text = escaped(text)
+        if scope is not None:
+            entry.set("localSheetId", str(scope))
+    if not len(parent):
+        root.remove(parent)
+    return failed
 
 
-def mend_cells(package: Package, sheet: Sheet, held: SheetRecords, respelt: Mapping[str, str]) -> None:
-    changes: dict[Cell, Formula | None] = {}
-    for cell, formula in sheet.formulas.items():
-        if cell not in held.formulas and formula.text in ("TRUE()", "FALSE()"):
-            changes[cell] = None  # it was a constant
-        elif (respelt or "~" in formula.text) and (text := mended(formula.text, respelt)) != formula.text:
-            changes[cell] = replace(formula, text=text)
-    for table in held.data_tables:
-        assert table.extent
-        changes |= dict.fromkeys(table.extent.cells()) | {table.origin: table}
-    set_formulas(package, sheet, changes)
+def write_formulas(
+    package: Package,
+    sheet: Sheet,
+    records: Records,
+    number: int,
+    respelt: Mapping[str, str],
+    filled: Container[Cell],
+) -> Proof:
+    """`sheet` is LibreOffice's translation of the original's sheet `number`."""
+    held, proof = records.sheets[number], Proof()
+    setting = Setting(records.tables, held.spans or records.tables.spans, number, filled=filled)
+    wanted: dict[Cell, Formula | None] = dict.fromkeys(sheet.formulas)  # it writes TRUE as a formula
+    wanted |= {table.origin: table for table in held.data_tables}
+    for cell, source in held.sources():
+        draft = sheet.formulas.get(cell)
+        theirs = mended(draft.text, respelt) if draft else ""
+        try:
+            text = formula_text(source.tokens, replace(setting, cell=cell, shared=source.shared))
+        except Untranslatable as what:
+            text, proof.unread[cell] = unread(theirs).text, str(what)
+        text = in_english(text, theirs) if "_xll." in text else text
+        wanted[cell] = Formula(text, cell, "array" if source.extent else "normal", source.extent)
+        if cell not in proof.unread:
+            proof.compared += 1
+            if not (draft and draft.extent == source.extent and same(text, theirs, sheet.name)):
+                proof.corrected.append(cell)
+    set_formulas(
+        package, sheet, {cell: new for cell, new in wanted.items() if new != sheet.formulas.get(cell)}
+    )
     for rule in (rule for path in _RULES if respelt for rule in package.edit(sheet.part).iterfind(path)):
         rule.text = mended(rule.text or "", respelt)
+    return proof
+
+
+def unread(attempt: str, cell: Cell = (1, 1)) -> Formula:
+    """It gives #NAME? in Excel, which is safer than a constant or a guess."""
+    return Formula(f"{UNREAD}({literal(attempt[:255])})", cell)
 
 
 def mended(formula: str, respelt: Mapping[str, str]) -> str:
     """With names spelt rightly, and Excel's comma for LibreOffice's ~ between the areas of a union."""
+    if not respelt and "~" not in formula:
+        return formula
     return _TOKEN.sub(
         lambda token: "," if token[0] == "~" else respelt.get((token["word"] or "").casefold(), token[0]),
         formula,

@@ -1,17 +1,14 @@
 """Puts right the parts of LibreOffice's .xlsx that Excel would reject or miss, and adds the macros."""
 
-import re
 import struct
-from collections.abc import Sequence
 from itertools import count
-from urllib.parse import unquote
 
 from lxml import etree
 
 from xlstam.workbook.book import Book
 from xlstam.workbook.graft import WORKBOOK_ORDER
 from xlstam.workbook.new_sheet import NewSheet
-from xlstam.workbook.package import Package, relations_part, section
+from xlstam.workbook.package import Package, section
 from xlstam.workbook.write import write_sheets
 from xlstam.workbook.xls.records import VBA_STORAGE, Records, compound_file
 
@@ -63,23 +60,6 @@ def number_shapes(package: Package, draft: Book) -> None:
                 control.set("shapeId", str(number))
 
 
-def restore_links(package: Package, paths: Sequence[str]) -> None:
-    """LibreOffice writes the path of a linked workbook as seen from the scratch folder."""
-
-    def file_name(path: str) -> str:
-        return re.split(r"[/\\]", path)[-1].casefold()
-
-    left = list(paths)
-    for relation in package.relations(package.workbook):
-        if relation.kind == "externalLink" and relations_part(relation.part) in package:
-            for link in package.edit(relations_part(relation.part)):
-                target = unquote(link.get("Target"))
-                alike = [path for path in left if file_name(path) == file_name(target)]
-                if alike:
-                    left.remove(alike[0])
-                    link.set("Target", alike[0].replace("%", "%25").replace(" ", "%20"))
-
-
 def carry_vba(package: Package, draft: Book, content: bytes, records: Records) -> list[str]:
     """The project goes over unread. LibreOffice would write it anew, with the modules' text alone."""
     from pyopenvba.exceptions import CFBError
@@ -97,7 +77,8 @@ def carry_vba(package: Package, draft: Book, content: bytes, records: Records) -
     # Code names tie the workbook and its sheets to their modules.
     root = package.edit(package.workbook)
     section(root, "workbookPr", WORKBOOK_ORDER).set("codeName", records.code_name or "ThisWorkbook")
-    for sheet, held in zip(draft.sheets, records.sheets, strict=False):
+    kept = (held for number, held in enumerate(records.sheets) if number not in records.left_out)
+    for sheet, held in zip(draft.sheets, kept, strict=False):
         if held.code_name:
             section(package.edit(sheet.part), "sheetPr", ("sheetPr",)).set("codeName", held.code_name)
     return []

@@ -1,36 +1,23 @@
-"""Turns an .xls into an .xlsx or .xlsm: LibreOffice translates it, and what that loses is put back."""
+"""Turns an old workbook into an .xlsx or .xlsm: LibreOffice translates it, and its losses are put back."""
 
-import re
+import struct
 import tempfile
-from collections import Counter
 from pathlib import Path
 
+from xlrd.compdoc import CompDocError
+
 from xlstam.errors import InputError, listed
-from xlstam.workbook.book import NOT_CALCULATED, Book, Sheet
+from xlstam.workbook.book import NOT_CALCULATED, Book, Sheet, Translation
 from xlstam.workbook.graft import WORKBOOK_ORDER
 from xlstam.workbook.libreoffice import convert_files
 from xlstam.workbook.package import Package, section
-from xlstam.workbook.patch import set_values
+from xlstam.workbook.patch import set_formulas, set_values
 from xlstam.workbook.read import book_from_bytes
-from xlstam.workbook.xls import parts
-from xlstam.workbook.xls.formulas import mend_cells, mend_names
-from xlstam.workbook.xls.records import Records, SheetRecords
+from xlstam.workbook.xls import chart_anchors, formulas, losses, parts
+from xlstam.workbook.xls.drawings import flatten_charts, mend_drawings
+from xlstam.workbook.xls.links import write_links
+from xlstam.workbook.xls.records import MODULE, Records, compound_file
 from xlstam.workbook.xls.values import stored_values
-
-# How each thing that an .xls can hold shows in a sheet's XML, or in the parts that the sheet links to.
-_MARKUP = {
-    "chart": rb"<c:chartSpace\b",
-    "comment": rb"<comment ",
-    "picture": rb"<[xc]dr:pic\b",
-    "shape": rb"<[xc]dr:(?:sp|cxnSp)[ >]",
-    "control": rb"<control ",
-    "pivot table": rb"<pivotTableDefinition\b",
-    "conditional format": rb"<conditionalFormatting\b",
-    "validation rule": rb"<dataValidation ",
-    "hyperlink": rb"<hyperlink ",
-    "scenario": rb"<scenario ",
-}
-_MERGED = ("conditional format", "validation rule")  # LibreOffice joins equal ones, so counts may fall
 
 
 def beyond_values(records: Records) -> list[str]:
@@ -46,26 +33,53 @@ def beyond_values(records: Records) -> list[str]:
 
 def upgrade(path: Path, content: bytes, records: Records) -> tuple[Book, list[str]]:
     """The same workbook in the new format, under its old path; and what did not carry over."""
-    original, draft = stored_values(path, content, records), _translated(path, content)
+    original, report = stored_values(path, content, records), Translation()
+    copy, flat, groups = _with_charts_prepared(content, records)
+    draft = translated(path, copy, ".xls")
     package = Package(draft.content, path.name)
-    notes = _restore(package, draft, original, records)
-    parts.add_theme(package)
-    parts.order_fonts(package)
-    parts.number_shapes(package, draft)
-    parts.restore_links(package, records.links)
+    for number, sheet in restore(package, draft, original, records, report).items():
+        flatten_charts(package, sheet, flat.get(number, []))
+        if groups.get(number):
+            report.note(f"{sheet.where()}: the charts that were in a group now stand on their own.")
     if records.has_vba:
-        notes += parts.carry_vba(package, draft, content, records)
-    book = book_from_bytes(path, package.to_bytes())
-    book.converted = True
-    for sheet, held in zip(book.sheets, records.sheets, strict=False):
-        notes += _losses(package, sheet, held)
-    return book, notes
+        for note in parts.carry_vba(package, draft, content, records):
+            report.note(note, loss=True)
+    if records.has_old_vba:
+        report.note(
+            "Its Excel 5 macros did not carry over. To keep them, save it as .xlsm in Excel.", loss=True
+        )
+    return finished(package, draft, report)
 
 
-def _translated(path: Path, content: bytes) -> Book:
+def _with_charts_prepared(
+    content: bytes, records: Records
+) -> tuple[bytes, dict[int, list[bool]], dict[int, int]]:
+    if (
+        records.tables.dialect.version < 8
+        or records.encrypted
+        or not any(s.features["chart"] for s in records.sheets)
+    ):
+        return content, {}, {}
+    from pyopenvba.cfb import CFB
+    from pyopenvba.exceptions import CFBError
+
+    try:
+        stream = compound_file(content).get_named_stream("Workbook")
+        changed, flat, groups = chart_anchors.prepared(stream or b"")
+        if changed == stream:
+            return content, {}, {}
+        file = CFB.from_bytes(content)
+        file.write_stream_at((), "Workbook", changed)
+        return file.to_bytes(), flat, groups
+    except (CFBError, CompDocError, KeyError, IndexError, ValueError, struct.error):
+        return content, {}, {}  # the count of charts will show what is lost
+
+
+def translated(path: Path, content: bytes, suffix: str) -> Book:
+    """LibreOffice's draft."""
     with tempfile.TemporaryDirectory(prefix="xlstam-", ignore_cleanup_errors=True) as scratch:
         # Alone in its folder, so that no link to another workbook can be followed.
-        copy, result = Path(scratch, "Sheet1.xls"), Path(scratch, "Sheet1.xlsx")
+        copy, result = Path(scratch, f"Sheet1{suffix}"), Path(scratch, "Sheet1.xlsx")
         copy.write_bytes(content)
         convert_files([copy], "xlsx", result.parent)
         if result.exists():
@@ -77,56 +91,73 @@ def _translated(path: Path, content: bytes) -> Book:
     )
 
 
-def _restore(package: Package, draft: Book, original: Book, records: Records) -> list[str]:
-    kinds = [held.kind for held in records.sheets]
-    if len(draft.sheets) != len(kinds) or len(original.sheets) != kinds.count("worksheet"):
-        raise InputError(
-            f"LibreOffice found {len(draft.sheets)} of its {len(kinds)} sheets. Save it as .xlsx in Excel.",
-            draft.path.name,
-        )
-    respelt, notes = mend_names(package, draft, records)
+def finished(package: Package, draft: Book, report: Translation) -> tuple[Book, list[str]]:
+    parts.add_theme(package)
+    parts.order_fonts(package)
+    parts.number_shapes(package, draft)
+    mend_drawings(package)
+    book = book_from_bytes(draft.path, package.to_bytes())
+    book.converted, book.translation = True, report
+    return book, report.notes
+
+
+def restore(
+    package: Package, draft: Book, original: Book, records: Records, report: Translation
+) -> dict[int, Sheet]:
+    """Give the draft the original's values, formulas, names and links. Returns its sheets by old number."""
+    sheets = _paired(draft, original, records)
+    write_links(package, records.tables.links, records.tables.dialect.version)
+    respelt, notes = formulas.rename(records)
+    report.notes += notes
+    if unread := formulas.write_names(package, records, respelt):
+        report.unread += len(unread)
+        report.note(f"These names could not be read, and give #NAME?: {listed(unread)}.", loss=True)
     root, worksheets = package.edit(package.workbook), iter(original.sheets)
-    for sheet, held, entry in zip(draft.sheets, records.sheets, root.find("{*}sheets"), strict=True):
-        entry.set("state", held.state)
-        if held.kind != "worksheet":
-            effect = ", and its macros will not run" if held.kind == "macro sheet" else ""
-            notes.append(f"The {held.kind} '{sheet.name}' is now an ordinary sheet{effect}.")
-            continue
-        stored = next(worksheets).values
-        mend_cells(package, sheet, held, respelt)
-        changed = {
-            cell: value
-            for cell, value in stored.items()
-            if value != NOT_CALCULATED
-            and (type(sheet.values.get(cell)) is not type(value) or sheet.values[cell] != value)
-        }
-        set_values(package, sheet, changed)
+    for (number, sheet), entry in zip(sheets.items(), root.find("{*}sheets"), strict=True):
+        held = records.sheets[number]
+        entry.set("state", "veryHidden" if held.kind == MODULE else held.state)
+        losses.report_objects(package, sheet, held, report)
+        if held.kind == "worksheet":
+            stored = next(worksheets).values
+            proof = formulas.write_formulas(package, sheet, records, number, respelt, stored)
+            losses.report_formulas(sheet, proof, report)
+            changed = {
+                cell: value
+                for cell, value in stored.items()
+                if value != NOT_CALCULATED
+                and (type(sheet.values.get(cell)) is not type(value) or sheet.values[cell] != value)
+            }
+            # LibreOffice's result of a formula that it misread is of no use.
+            stale = [cell for cell in (*proof.corrected, *proof.unread) if stored.get(cell) == NOT_CALCULATED]
+            set_values(package, sheet, {**changed, **dict.fromkeys(stale)})
+        elif held.kind == MODULE:
+            report.note(f"The module sheet '{sheet.name}' is now an empty, hidden sheet.")
+        elif held.kind == "macro sheet":
+            set_formulas(
+                package, sheet, {cell: formulas.unread(f.text, cell) for cell, f in sheet.formulas.items()}
+            )
+            report.note(
+                f"The macro sheet '{sheet.name}' is now an ordinary sheet, and its macros will not run.",
+                loss=True,
+            )
+        else:
+            report.note(f"The {held.kind} '{sheet.name}' is now an ordinary sheet.")
     section(root, "calcPr", WORKBOOK_ORDER).attrib.update(records.calculation)
     if records.never_calculated:
-        notes.append("Its formulas had no stored values, so LibreOffice calculated them.")
-    return notes
+        report.note("Its formulas had no stored values, so LibreOffice calculated them.")
+    return sheets
 
 
-def _losses(package: Package, sheet: Sheet, held: SheetRecords) -> list[str]:
-    notes = []
-    filled = {
-        cell for formula in sheet.formulas.values() if formula.extent for cell in formula.extent.cells()
-    }
-    if held.kind == "worksheet" and (lost := sorted(held.formulas - set(sheet.formulas) - filled)):
-        notes.append(f"{sheet.where(*lost)}: {_count(len(lost), 'formula')} lost; the values are kept.")
-    linked = [sheet.part, *package.reachable(sheet.part)] if held.features else []
-    texts = [package.read(part) for part in linked if part in package and part.endswith(".xml")]
-    missing: Counter[str] = Counter()
-    for feature, count in held.features.items():
-        kept = sum(len(re.findall(_MARKUP[feature], text)) for text in texts)
-        missing[feature] = 0 if kept and feature in _MERGED else count - kept
-    if things := [
-        _count(count, feature) + (" (of zero size, so not visible)" if held.flat[feature] >= count else "")
-        for feature, count in (+missing).items()
-    ]:
-        notes.append(f"{sheet.where()}: {listed(things)} did not carry over.")
-    return notes
-
-
-def _count(count: int, thing: str) -> str:
-    return f"{count:,} {thing}s" if count > 1 else f"{count:,} {thing}"
+def _paired(draft: Book, original: Book, records: Records) -> dict[int, Sheet]:
+    kinds, tables = [held.kind for held in records.sheets], records.tables
+    if len(draft.sheets) < len(kinds):
+        records.left_out = {number for number, kind in enumerate(kinds) if kind == MODULE}
+    numbers = [number for number in range(len(kinds)) if number not in records.left_out]
+    if len(draft.sheets) != len(numbers) or len(original.sheets) != kinds.count("worksheet"):
+        raise InputError(
+            f"LibreOffice found {len(draft.sheets)} sheets, not {len(kinds)}. Save it as .xlsx in Excel.",
+            draft.path.name,
+        )
+    sheets = dict(zip(numbers, draft.sheets, strict=True))
+    tables.sheets = [sheets[n].name if n in sheets else tables.sheets[n] for n in range(len(kinds))]
+    return sheets
