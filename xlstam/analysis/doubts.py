@@ -1,4 +1,4 @@
-"""Tests of whether a fit that has converged is believable. docs/diagnostics.md explains each limit."""
+"""Tests of whether a fit that has converged is believable. docs/doubts.md explains each limit."""
 
 from collections.abc import Iterator
 
