@@ -1,15 +1,16 @@
 """Stocks for the analyses' tests: simulated fits, the cod, and made-up stocks with closed-form answers."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from tests.support import shared
-from xlstam import Stam, StamOptions, Workers
+from xlstam import Stam, StamOptions, Workers, bootstrap
 from xlstam.commands.assess import assess
 from xlstam.commands.opening import open_book
 from xlstam.engine.minimise import Minimum
-from xlstam.models.interface import Fit, Model, Parameters
+from xlstam.models.interface import Fit, Model, Parameters, Source
 from xlstam.models.stam.simulate import simulate_stock
 from xlstam.models.stock import Biology, StockAtAge
 
@@ -63,9 +64,30 @@ def stated(
     fished = ages[np.array(fishing) > 0] if any(fishing) else ages
     biology = Biology(ages, *tables, plus_group, (fished.min(), fished.max()))
     recruits = np.exp(np.log(numbers[:, ages == ages.min()].sum(axis=1)).mean())
-    model = Stated(StockAtAge("Made up", 2001, numbers, table(fishing)[:-1], biology, recruits))
+    return _fit_of(Stated(StockAtAge("Made up", 2001, numbers, table(fishing)[:-1], biology, recruits)))
+
+
+def _fit_of(model):
     minimum = Minimum(np.empty(0), 0.0, np.empty(0), np.empty(0, dtype=bool), True)
     return Fit(model, minimum, model.parameters, np.empty((0, 0)), True, ())
+
+
+def restated(fit, **changes):
+    """A fit of the same stock, with these fields changed."""
+    return _fit_of(Stated(replace(fit.stocks[0], **changes)))
+
+
+class _KnownExactly(Stated):
+    draws_replicates = True
+    sources = (Source("Catch", "catch", np.array([2001]), (1,), np.ones((1, 1)), "likelihood"),)
+
+    def drawn_replicate(self, fit, random):
+        return fit.x, (self.stock,)
+
+
+def replicated(fit, count):
+    """A bootstrap whose every replicate is the estimate, so that only the future is uncertain."""
+    return bootstrap(_fit_of(_KnownExactly(fit.stocks[0])), count, workers=HERE)
 
 
 def salmon(curve):

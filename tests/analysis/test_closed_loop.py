@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.known_stocks import HERE
+from tests.known_stocks import HERE, simulated
 from xlstam import Stam, StamOptions
 from xlstam.analysis.closed_loop import closed_loop
 from xlstam.analysis.true_stock import TrueStock
@@ -62,3 +62,27 @@ def test_failed_refits_are_counted_and_keep_the_catch():
     assert result.failed == result.stocks[0].table.failed_refits.item() == 10
     assert "10 of 10 closed-loop refits" in result.warnings[0]
     assert np.diff(result.stocks[0].results["F 0.4"]["yield"][:, 1:]) == pytest.approx(0, abs=1e-3)
+
+
+class Watched(Stam):
+    """Keeps the truth that its surveys are drawn around, and the data that it is then given."""
+
+    def __init__(self, data, options):
+        super().__init__(data, options)
+        self.errors = []
+
+    def expected(self, x, stocks):
+        self.truth = super().expected(x, stocks)
+        return dict(self.truth)
+
+    def extended(self, observed, last_year):
+        self.errors.append(np.log(observed["Survey"] / self.truth["Survey"])[-2:])
+        raise DataError("not needed.", "Catch")
+
+
+def test_the_assessment_sees_the_survey_with_its_error():
+    data = simulated(years=10, ages=10).model.data
+    surveys = tuple(replace(survey, cv=0.3) for survey in data.surveys)
+    fit = Watched(replace(data, surveys=surveys), StamOptions(3)).fit()
+    closed_loop(fit, rules=["F 0.4"], runs=5, years=8, workers=HERE)
+    assert np.nanstd(fit.model.errors) == pytest.approx(0.3, rel=0.15)

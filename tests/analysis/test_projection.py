@@ -59,6 +59,20 @@ def test_recruits_of_age_0_come_from_that_years_spawners():
     assert series["recruitment"] == pytest.approx(3000 * series["ssb"] / (400 + series["ssb"]), rel=1e-6)
 
 
+def test_recruits_of_age_3_come_from_the_spawners_of_three_years_before():
+    spawners = np.array([50, 900, 200, 1500, 400, 100, 2500, 700, 300, 1200.0])
+    parents = np.roll(spawners, 3)
+    fit = stated(
+        [0.5, 0],
+        spawning=[0, 1],
+        numbers=np.column_stack([3000 * parents / (400 + parents), spawners]),
+        ages=[3, 4],
+    )
+    series = project(fit, rules=["F 1"], runs=1, years=8).results["F 1"]
+    parents = np.append(spawners[-4:-1], series["ssb"][0, :-3])
+    assert series["recruitment"][0] == pytest.approx(3000 * parents / (400 + parents), rel=1e-6)
+
+
 def test_recruitment_keeps_the_curves_spread_and_autocorrelation():
     recruits = np.exp(7 + 0.5 * np.sin(np.arange(31) / 1.3))
     fit = stated([0.3, 0.3], numbers=np.column_stack([recruits, recruits]))

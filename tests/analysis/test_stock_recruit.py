@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import least_squares
 from scipy.stats import norm
 
-from tests.known_stocks import salmon, simulated, stated
+from tests.known_stocks import restated, salmon, simulated, stated
 from xlstam.analysis.stock_recruit import fit_curve, stock_recruit
 from xlstam.errors import DataError
 
@@ -47,6 +47,12 @@ def test_recruits_are_paired_with_their_parents():
     summary, pairs = fit.summary.set_index("year"), stock_recruit(fit, years=(2005, 2012)).pairs
     assert pairs.index.tolist() == list(range(2005, 2013))
     assert pairs.loc[2005].tolist() == [summary.ssb[2004], summary.recruitment[2005]]
+
+
+def test_an_assumed_year_class_is_known_by_its_mark_and_not_by_its_value():
+    fit = salmon(lambda s: s**0.5)
+    fit = restated(fit, mean_recruitment=fit.stocks[0].recruits[3], assumed_years=(2009, 2010))
+    assert stock_recruit(fit).pairs.index.tolist() == list(range(2002, 2009))
 
 
 def test_without_ssb_there_is_only_the_mean():

@@ -244,7 +244,8 @@ class _Writer:
             f, ssb, fall = (block.at(row, step) for row in names)
             fishing = advice_year.fishing(trial / advice_year.fbar(1.0))
             spawners = [
-                biology.ssb(1, advice_year.numbers * by, fishing, advice_year.natural) for by in (1, early)
+                float(biology.ssb(1, advice_year.numbers * by, fishing, advice_year.natural))
+                for by in (1, early)
             ]
             counted = (numbers, f"{numbers}*{self._across(rows.F_BEFORE, 1)}*{selection}")
             formulas = [formula, *(self._ssb(one, f"{f}*{selection}", 1) for one in counted)]
