@@ -32,7 +32,8 @@ def many_ages():
 def test_with_all_noise_off_the_results_are_the_deterministic_ones(case):
     fit, blim = (salmon(CURVES[case]), 600) if case in CURVES else (many_ages(), 1e5)
     curve = stock_recruit(fit, case if case in CURVES else "Beverton-Holt")
-    own = {"Blim": blim, "MSY Btrigger": 1.25 * blim}
+    trigger = 1 if case in CURVES else 1.25  # under the rule, a salmon's odd and even years would part
+    own = {"Blim": blim, "MSY Btrigger": trigger * blim}
     plain = reference_points(fit, recruitment=curve, own=own)
     ices = reference_points(fit, recruitment=curve, own=own, method="ICES", noise=NO_NOISE)
     names = ["FMSY", "FMSY lower", "FMSY upper", "MSY", "BMSY"]
@@ -40,7 +41,7 @@ def test_with_all_noise_off_the_results_are_the_deterministic_ones(case):
         plain.table.estimate[names].tolist(), rel=1e-4
     )
     assert ices["Flim"] == pytest.approx(plain["Flim"], rel=1e-4)
-    assert ices["Fpa"] == pytest.approx(1.25 * plain["Flim"], rel=1e-4)  # at Blim the rule cuts F to Flim
+    assert ices["Fpa"] == pytest.approx(trigger * plain["Flim"], rel=1e-4)  # at Blim the rule cuts F to Flim
 
 
 def noisy_salmon():

@@ -35,9 +35,9 @@ def with_everything():
         landing_weights=1.1 * stock.biology.catch_weights,
     )
     dynamics = Dynamics(stock.fishing[-1], np.zeros(5), np.eye(5), np.zeros((5, 5)), 5)
-    return restated(
-        simulated(years=10, ages=5), biology=biology, dynamics=dynamics, assumed_years=(2010, 2011)
-    )
+    stock = replace(stock, biology=biology, dynamics=dynamics, assumed_years=(2010, 2011))
+    stock = stock.with_assumed_recruits(stock.recruits[-7:-2].mean())
+    return restated(simulated(years=10, ages=5), **vars(stock) | {"mean_recruitment": stock.recruits[-1]})
 
 
 STOCKS = {

@@ -33,4 +33,5 @@ def yield_per_recruit(
     weights: Array | float, fishing: Array, natural: Array | float, plus_group: bool = False
 ) -> Array:
     caught = caught_fraction(fishing, np.asarray(natural))
-    return (weights * caught * survivors_per_recruit(fishing + natural, plus_group)).sum(axis=-1)
+    with np.errstate(invalid="ignore"):  # a plus group that never dies
+        return (weights * caught * survivors_per_recruit(fishing + natural, plus_group)).sum(axis=-1)

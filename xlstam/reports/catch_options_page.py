@@ -82,7 +82,7 @@ def catch_options_page(
         *without_advice(fit),
     ]
     alerts = [warning for result in results for warning in result.warnings]
-    return Page("Catch options", f"Catch options for {year}", [*tables, *exact], plots, notes, alerts)
+    return Page("Catch options", f"Catch options for {year}", [*tables, *exact], plots, notes, alerts, tables_first=2)
 
 
 def assumptions_table(prediction: Prediction, options: CatchOptions, units: Units) -> pd.DataFrame:

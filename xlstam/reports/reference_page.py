@@ -100,6 +100,7 @@ def reference_page(
         plots,
         [*notes, *without_advice(fit)],
         alerts,
+        tables_first=1,
     )
     return page, [replace(graph, lines=[*graph.lines, *marks.get(graph.title, ())]) for graph in graphs]
 

@@ -89,7 +89,7 @@ def performance_page(
         "The comparison takes yield and F from the advice year on, and risk from the year after.",
         *without_advice(fit),
     ]
-    return Page(name, name, [*tables, *data], plots, notes, alerts)
+    return Page(name, name, [*tables, *data], plots, notes, alerts, tables_first=min(len(tables), 2))
 
 
 def _fan(table: Table) -> list[Line]:
