@@ -146,7 +146,7 @@ class LongTerm:
                 return []
             return [top - 1, top, *_ends(catch, top, MSY_RANGE * catch[top])]
 
-        first = np.append(guess * np.array([0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4]), FLEET_LIMIT)
+        first = np.append(guess * np.array([0, 0.12, 0.3, 0.5, 0.7, 1, 1.4, 2, 2.8, 4]), FLEET_LIMIT)
         return self._searched(first, wanted)
 
 

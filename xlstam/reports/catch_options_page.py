@@ -1,5 +1,6 @@
 """The sheet of catch options, under their assumptions, and the advice in a sentence."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -82,7 +83,9 @@ def catch_options_page(
         *without_advice(fit),
     ]
     alerts = [warning for result in results for warning in result.warnings]
-    return Page("Catch options", f"Catch options for {year}", [*tables, *exact], plots, notes, alerts, tables_first=2)
+    return Page(
+        "Catch options", f"Catch options for {year}", [*tables, *exact], plots, notes, alerts, tables_first=2
+    )
 
 
 def assumptions_table(prediction: Prediction, options: CatchOptions, units: Units) -> pd.DataFrame:
@@ -132,10 +135,19 @@ def advice_sentence(fit: Fit, options: CatchOptions, units: Units) -> str:
     if row.discards > 0:
         sentence += f", of which {amount(row.landings)} would be landed"
     sentence += f", at F {ices_round(row.fbar)}; SSB in {year + 1} would then be {amount(row.ssb_next)}"
-    if options.table.ssb_next.iloc[0] < options.blim:
-        return f"{sentence}, which is below Blim: see the options that leave more."
+    if row.ssb_next < options.blim:
+        at_blim = options.table.loc[f"SSB({year + 1}) = Blim"]
+        if at_blim.reachable:
+            return (
+                f"{sentence}, below Blim. To reach Blim, the catch must be at most {amount(at_blim.catch)}."
+            )
+        return (
+            f"{sentence}, below Blim. Even zero catch does not reach Blim, and ICES would then advise none."
+        )
     if options.draws:
-        sentence += f", with a risk of {_risk(row.p_below_blim, options.draws)} of being below Blim"
+        least = math.ceil(100 / options.draws)  # percent; so few draws cannot show that a risk is smaller
+        risk = f"under {least}%" if row.p_below_blim < least / 100 else _risk(row.p_below_blim, options.draws)
+        sentence += f", and the risk that it is below Blim is {risk}"
     return f"{sentence}."
 
 

@@ -24,7 +24,7 @@ POINT_LABELS, POINT_VALUES = 8, 10  # columns, from row 7
 OPTIONS = Block(15, 2, 1)
 OWN = "Your option"
 PLUS_GROUP, NEW_YEARS_M = "The oldest age is a plus group", "Fish pass into a year with its M"
-_WIDTH = 13
+_WIDTH = 13.5
 _NEWTON_STEPS = 8
 _ANY_SIZE = "[>=100]#,##0;[>=0.001]0.000;General"
 _ABOUT = (
@@ -56,7 +56,6 @@ class _Writer:
         self.live = LiveSheet(TITLE)
         self.sheet = self.live.sheet
         self.sheet.name, self.sheet.gridlines = wording.name, False
-        self.sheet.widths = dict.fromkeys(range(2, max(len(self.ages), 9) + 2), _WIDTH) | {1: 32}
         self.has_ssb = rows.MATURITY in what_if.by_year
         self.point: dict[str, str] = {}
         self.at_age: dict[tuple[str, int], int] = {}  # the row of each table, by its name and year from 0
@@ -67,6 +66,7 @@ class _Writer:
         self._write_stock()
         advice_year = self._write_assessment_year()
         self._write_options(bases, advice_year)
+        self.sheet.widths = dict.fromkeys(range(2, max(len(self.ages), 9) + 2), _WIDTH) | {1: 29}
         self._write_text(wording)
 
     def _write_text(self, wording: Wording) -> None:
@@ -265,7 +265,7 @@ class _Writer:
         if "MSY approach" in bases:
             fbars["MSY approach"] = self._msy_approach(advice_year)
         for i, basis in enumerate(bases):
-            style = styles.PLAIN if fbars[basis][0] else styles.INPUT
+            style = styles.INPUT if basis.startswith(OWN) else styles.PLAIN
             self.sheet.formula(*OPTIONS.cell(i), *fbars[basis], style.showing("0.000"))
         multipliers = np.array([fbars[basis][1] for basis in bases]) / advice_year.fbar(1.0)
         later = advice_year.step(multipliers)

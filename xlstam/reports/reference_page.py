@@ -146,8 +146,8 @@ def _stochastic(fit: Fit, result: ReferencePoints, units: Units) -> tuple[Table,
     )
     table = Table(titled("Stochastic equilibrium", stock, fit), frame, note, {"Value": ANY_SIZE})
 
-    widest = 1.5 * np.nanmax([*found.points[["FMSY", "FMSY upper"]], result["FMSY"], result["Final Fbar"]])
-    shown = found.curve.iloc[: int((found.curve.index < widest).sum()) + 1]
+    widest = 2 * np.nanmax([*found.points[["FMSY", "FMSY upper"]], result["FMSY"], result["Final Fbar"]])
+    shown = found.curve.iloc[: max(int((found.curve.index < widest).sum()), 5)]
     labels = [f"Median {what}", "Median SSB", "SSB 5%"]
     frame = shown.set_axis(labels, axis=1).assign(Blim=result["Blim"]).rename_axis("Fbar")
     curve = Table(titled("Long term, without the rule", stock, fit), frame, for_charts=True)
