@@ -22,9 +22,10 @@ def blocks(page, language=""):
     return [code for kind, code in found if kind == language]
 
 
-def test_the_first_assessment(tmp_path):
-    commands = [shlex.split(line) for block in blocks("first-assessment.md") for line in block.splitlines()]
-    assert len(commands) > 4
+@pytest.mark.parametrize("page", ["first-assessment.md", "models.md", "results.md"])
+def test_the_commands_run(tmp_path, page):
+    commands = [shlex.split(line) for block in blocks(page) for line in block.splitlines()]
+    assert len(commands) > 1
     for command in commands:
         done = run_cli(*command[1:], cwd=tmp_path)
         assert done.returncode == 0, (command, done.stderr)

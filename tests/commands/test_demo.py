@@ -1,10 +1,15 @@
 import numpy as np
 import openpyxl
+import pytest
 
 import xlstam
 from tests.support import ROOT, run_json, schema_errors
 from xlstam.models.stam.simulate import simulate_stock
 from xlstam.workbook.read import read_book
+
+
+def numbers(sheet):
+    return {cell: value for cell, value in sheet.values.items() if isinstance(value, float)}
 
 
 def test_the_demo_finds_the_simulated_truth_and_matches_the_copy_in_workbooks(tmp_path):
@@ -17,9 +22,14 @@ def test_the_demo_finds_the_simulated_truth_and_matches_the_copy_in_workbooks(tm
         made, kept = tmp_path / "xlstam-demo" / name, ROOT / "workbooks" / name
         assert schema_errors(made) == []
         assert "Simulated" in openpyxl.load_workbook(made)["Catch"]["A1"].value
-        assert [(s.name, set(s.values)) for s in read_book(made).sheets] == [
-            (s.name, set(s.values)) for s in read_book(kept).sheets
-        ]
+        for new, old in zip(read_book(made).sheets, read_book(kept).sheets, strict=True):
+            assert (new.name, set(new.values)) == (old.name, set(old.values))
+            assert numbers(new) == pytest.approx(numbers(old), rel=1e-4, abs=1e-4), new.name
+    # Final SSB, from the true numbers and the workbook's own weights and maturity.
+    truth, summary = simulate_stock(), openpyxl.load_workbook(made)["Summary"]
+    ssb = (truth.numbers * truth.data.stock_weights * truth.data.maturity).iloc[-1].sum()
+    _, estimate, low, high, *_ = next(row for row in summary.values if row[0] == "SSB 2018")
+    assert low < ssb < high and estimate == found["fit"]["summary"][-1]["ssb"]
 
 
 def test_an_edited_demo_workbook_is_not_overwritten(tmp_path):

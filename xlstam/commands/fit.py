@@ -14,7 +14,7 @@ from xlstam.inputs import run_settings
 from xlstam.reports import tidy_tables
 from xlstam.workbook.graft import graft, open_package
 from xlstam.workbook.references import follow_references
-from xlstam.workbook.save import output_path, save
+from xlstam.workbook.save import output_path, save_finished
 
 Asked = bool | int | str | Sequence[str] | None
 _TYPES = {"nothing": bool | None, "a count": int | None, "names": str | Sequence[str] | None}
@@ -51,11 +51,11 @@ def fit(
     assessment, sheets = assess(source, overrides, Workers(jobs, progress, scheduler))
     followed = follow_references(package, source, sheets, "fit")
     grafted = graft(source, [*sheets, *followed.kept], "fit", package)
-    save(target, grafted.content)
+    saved = save_finished(target, grafted.content, source)
     if csv is not None:
-        tidy_tables.write_tables(Path(csv), assessment.pages)
-    warnings = (*assessment.warnings, *notes, *followed.warnings, *grafted.warnings)
-    return replace(assessment, output=target, warnings=warnings)
+        notes += tidy_tables.write_tables(Path(csv), assessment.pages)
+    warnings = (*saved.notes, *assessment.warnings, *notes, *followed.warnings, *grafted.warnings)
+    return replace(assessment, output=saved.path, warnings=warnings)
 
 
 def _as_settings(analyses: Mapping[str, Asked]) -> dict[str, object]:

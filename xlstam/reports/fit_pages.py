@@ -31,6 +31,8 @@ def parameters(fit: Fit) -> Page:
             "Status": table.status,
         }
     ).rename_axis("Parameter")
+    if "name_in_r" in table:
+        frame["Name in R"] = table.name_in_r
     formats = dict.fromkeys(frame.columns[:4], "0.0000")
     formats |= {"exp(Estimate)": "[>=100]#,##0;[>=0.001]0.0000;0.00E+00", "Gradient": "0.0E+00"}
     note = "Standard errors come from the Hessian. Settings such as 'Fix NAME' take these names."

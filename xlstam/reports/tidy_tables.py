@@ -10,7 +10,7 @@ import pandas as pd
 from xlstam.errors import OutputError
 from xlstam.reports.report import Page, Table
 from xlstam.reports.summary import Summary
-from xlstam.workbook.save import check_writable, save
+from xlstam.workbook.save import check_writable, save_finished
 
 INDEX = "xlstam_tables.csv"
 _AGE_OR_YEAR = re.compile(r"\d+\+?")
@@ -26,21 +26,26 @@ def prepare_folder(folder: Path) -> None:
     check_writable(folder / INDEX)
 
 
-def write_tables(folder: Path, pages: Sequence[Page]) -> None:
-    """Files that the folder's index lists are from an earlier run, and go. No other file is touched."""
+def write_tables(folder: Path, pages: Sequence[Page]) -> list[str]:
+    """Returns notes. Files that the folder's index lists are from an earlier run, and go; no other does."""
     earlier = _listed_files(folder)
     taken = {path.name.casefold() for path in folder.iterdir() if path.name not in earlier} | {INDEX}
-    index = []
+    index, notes = [], list[str]()
     for page, table in _tables(pages):
         stem = _plain(page.name)
         if page.tables and table is not page.main_table:
             stem = f"{stem}_{_plain(table.title).removeprefix(stem).strip('_')}"
         name = _free(stem[:80], ".csv", taken)
-        save(folder / name, _as_csv(tidy(table)))
-        index.append((name, page.name, table.title, page.title))
+        saved = save_finished(folder / name, _as_csv(tidy(table)))
+        notes += saved.notes
+        index.append((saved.path.name, page.name, table.title, page.title))
     for name in earlier - {name for name, *_ in index}:
-        (folder / name).unlink()
-    save(folder / INDEX, _as_csv(pd.DataFrame(index, columns=["file", "sheet", "table", "about"])))
+        try:
+            (folder / name).unlink()
+        except OSError:
+            notes.append(f"{folder / name} is from an earlier run, and could not be removed.")
+    listing = pd.DataFrame(index, columns=["file", "sheet", "table", "about"])
+    return [*notes, *save_finished(folder / INDEX, _as_csv(listing)).notes]
 
 
 def tidy(table: Table) -> pd.DataFrame:
