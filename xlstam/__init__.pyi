@@ -31,8 +31,12 @@ from .errors import NotApplicable as NotApplicable
 from .errors import OutputError as OutputError
 from .errors import XlstamError as XlstamError
 from .excel.add_buttons import add_buttons as add_buttons
+from .families.sam.cfg_file import read_sam_configuration as read_sam_configuration
 from .models.interface import Fit as Fit
 from .models.interface import Restriction as Restriction
+from .models.sam.configuration import SamConfiguration as SamConfiguration
+from .models.sam.fleets import CatchFleet as CatchFleet
+from .models.sam.model import Sam as Sam
 from .models.stam.model import Stam as Stam
 from .models.stam.options import StamOptions as StamOptions
 from .models.stock_data import StockData as StockData
