@@ -28,9 +28,7 @@ def catch_options_page(
         names, prediction = headings(stock, units), predictions[result.species]
         frame = assumptions_table(prediction, result, units).rename(columns=str.capitalize)
         frame = frame.rename_axis("Variable")
-        tables.append(
-            Table(titled("Assumptions", stock, fit), frame, averaged(prediction), {"Value": ANY_SIZE})
-        )
+        tables.append(Table(titled("Assumptions", stock, fit), frame, formats={"Value": ANY_SIZE}))
         labels = {
             "catch": f"Total catch {year} ({names['yield'][1]})",
             "landings": f"Landings {year} ({names['yield'][1]})",
@@ -84,7 +82,13 @@ def catch_options_page(
     ]
     alerts = [warning for result in results for warning in result.warnings]
     return Page(
-        "Catch options", f"Catch options for {year}", [*tables, *exact], plots, notes, alerts, tables_first=2
+        "Catch options",
+        f"Catch options for {year}",
+        [*tables, *exact],
+        plots,
+        notes,
+        alerts,
+        tables_first=2,
     )
 
 
@@ -102,27 +106,28 @@ def assumptions_table(prediction: Prediction, options: CatchOptions, units: Unit
     else:
         f_basis = f"Status quo: {pattern}" + (f", scaled to {year - 1}" if given.scale_pattern else "")
     rows = {f"F {year} ({names['fbar'][1]})": (prediction.assessment_year_fbar, f_basis)}
+    numbers, unit = f"({units.numbers})", f"({names['yield'][1]})"
     if year not in assumed.open_years:
-        rows[f"Recruitment {year}"] = (stock.recruits[-1], f"Estimated; {names['recruitment'][1]}")
+        rows[f"Recruitment {year} {numbers}"] = (stock.recruits[-1], "Estimated")
     elif not assumed.replaces_cohorts and not np.isclose(stock.recruits[-1], prediction.recruits):
-        rows[f"Recruitment {year}"] = (stock.recruits[-1], f"The model's; {names['recruitment'][1]}")
-    basis = f"{assumed.recruitment.basis}; {names['recruitment'][1]}"
-    if given.overruled:
-        basis += f"; overrules {given.overruled} estimated"
-    rows[f"Recruitment {recruitment_years(prediction)}"] = (prediction.recruits, basis)
-    catch, unit = prediction.assessment_year_yield, names["yield"][1]
+        rows[f"Recruitment {year} {numbers}"] = (stock.recruits[-1], "The model's")
+    basis = assumed.recruitment.basis
+    rows[f"Recruitment {recruitment_years(prediction)} {numbers}"] = (prediction.recruits, basis)
+    for overruled in np.setdiff1d(assumed.open_years, stock.assumed_years):
+        estimate = stock.recruits[overruled - stock.first_year]
+        rows[f"Estimate for {overruled} {numbers}"] = (estimate, "Overruled")
+    catch, landings = prediction.assessment_year_yield, prediction.assessment_year_landings
     own = given.assessment_year_catch is not None
-    rows[f"Total catch {year}"] = (catch, f"{'Your own' if own else 'Follows from F'}; {unit}")
+    rows[f"Total catch {year} {unit}"] = (catch, "Your own" if own else "Follows from F")
     if stock.biology.landed_fraction is not None:
-        rows[f"Landings {year}"] = (
-            prediction.assessment_year_landings,
-            f"By the landed fraction at age; {unit}",
-        )
-        rows[f"Discards {year}"] = (catch - prediction.assessment_year_landings, f"The rest; {unit}")
+        rows[f"Landings {year} {unit}"] = (landings, "By the landed fraction at age")
+        rows[f"Discards {year} {unit}"] = (catch - landings, "The rest")
     if "ssb" in names:
-        rows[f"SSB {year}"] = (prediction.assessment_year_ssb, f"At spawning time; {units.biomass}")
+        rows[f"SSB {year} ({units.biomass})"] = (prediction.assessment_year_ssb, "At spawning time")
         under = "" if options.table.ssb.nunique() == 1 else ", under the first option"
-        rows[f"SSB {year + 1}"] = (options.ssb, f"Forecast{under}; {units.biomass}")
+        rows[f"SSB {year + 1} ({units.biomass})"] = (options.ssb, f"Forecast{under}")
+    for tables, years in averaged(prediction).items():
+        rows[tables[0].upper() + tables[1:]] = (np.nan, f"Mean of {years}")
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="variable"), ["value", "basis"])
 
 

@@ -76,12 +76,14 @@ def assumptions(prediction: Prediction, stock: StockAtAge, units: Units) -> str:
     assumed = prediction.assumptions
     assert assumed is not None
     basis = assumed.recruitment.basis
+    means = ", ".join(f"{name} {years}" for name, years in averaged(prediction).items())
+    means = f"Means of these years: {means}." if means else ""
     return (
         f"Assumes Fbar {prediction.assessment_year_fbar:.3f} in {prediction.assessment_year}, which yields "
         f"{amount(prediction.assessment_year_yield)} {headings(stock, units)['yield'][1]}, and "
         f"{amount(prediction.recruits)} {units.numbers} of recruits in {recruitment_years(prediction)} "
         f"({basis[0].lower()}{basis[1:]}). The multipliers scale F at age of "
-        f"{span_of(assumed.pattern_years)}. {averaged(prediction)}"
+        f"{span_of(assumed.pattern_years)}. {means}"
     ).strip()
 
 
@@ -93,15 +95,17 @@ def recruitment_years(prediction: Prediction) -> str:
     return f"{first}-{prediction.assessment_year + 2}"
 
 
-def averaged(prediction: Prediction) -> str:
-    """Which years the future's biology is the mean of, where the user has said."""
-    years = prediction.assumptions.averaged_years if prediction.assumptions else {}
+def averaged(prediction: Prediction) -> dict[str, str]:
+    """The tables whose future is a mean of years that the user chose, and those years."""
+    assumed = prediction.assumptions
+    if assumed is None:
+        return {}
     names = {"catch_weights": "catch weights", "stock_weights": "stock weights", "maturity": "maturity"}
     names |= {"natural_mortality": "M"}
-    if prediction.assumptions and prediction.assumptions.biology.landed_fraction is not None:
+    if assumed.biology.landed_fraction is not None:
         names["landed_fraction"] = "landed fraction"
-    parts = [f"{name} {span_of(years[key])}" for key, name in names.items() if key in years]
-    return f"Means of these years: {', '.join(parts)}." if parts else ""
+    years = assumed.averaged_years
+    return {name: span_of(years[key]) for key, name in names.items() if key in years}
 
 
 def without_advice(fit: Fit) -> list[str]:
