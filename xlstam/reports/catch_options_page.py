@@ -88,7 +88,7 @@ def catch_options_page(
         plots,
         notes,
         alerts,
-        tables_first=2,
+        plots_by_first=True,
     )
 
 

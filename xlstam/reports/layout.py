@@ -15,7 +15,8 @@ from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.cells import Range
 from xlstam.workbook.new_sheet import Entry, Link, NewSheet
 
-_CHART, _SMALL_CHART = (520, 320), (420, 290)  # pixels
+_CHART, _SMALL_CHART, _LOW_CHART = (520, 320), (420, 290), (380, 240)  # pixels
+_POINTS = 0.75  # to a pixel
 _CHART_ROWS = 17
 _NARROW = 720  # pixels of tables beside which a chart is still on a laptop's screen
 _TEXT_WIDTH = 110  # characters
@@ -59,19 +60,20 @@ def _write_page(page: Page, sheet: NewSheet, places: TablePlaces) -> list[Spot]:
         return row
 
     results = [table for table in page.tables if not table.for_charts]
-    above_charts = write(results[: page.tables_first], blank)
-    end = write(results[page.tables_first :], above_charts)
     count, beside = len(page.plots), bool(page.tables) and sheet.left_edge(last + 1) <= _NARROW
+    before = 1 if page.plots_by_first else page.tables_first
+    gap = write(results[:before], blank)
+    end = write(results[before:], gap)
     if beside:
         spots = _grid(count, (blank + 1, last + 2), 1 if count < 4 else 2, _CHART)
     else:
-        # A blank row grows to hold the first charts, so that no cell moves for them.
-        across, size = (2, _CHART) if count in (1, 2, 4) else (3, _SMALL_CHART)
-        spots = _grid(min(count, across), (above_charts, 1), across, size)
-        if spots:
-            sheet.heights[above_charts] = 0.75 * (size[1] + GAP)
-        if count > across:
-            spots += _grid(count - across, (end + 1, 1), across, size)
+        spots = (
+            _beside_first_table(sheet, count, blank, gap)
+            if page.plots_by_first
+            else _in_row(sheet, count, gap)
+        )
+        if count > len(spots):
+            spots += _grid(count - len(spots), (end + 1, 1), len(spots), spots[0].size)
             end = spots[-1].at[0] + _CHART_ROWS
     write([table for table in page.tables if table.for_charts], end)
 
@@ -80,6 +82,22 @@ def _write_page(page: Page, sheet: NewSheet, places: TablePlaces) -> list[Spot]:
         stays = len(page.tables) == 1 and header < 9 and (beside or not count)
         sheet.frozen = (header if stays else 0, int(sheet.widths[1] < 40))
     return spots
+
+
+def _in_row(sheet: NewSheet, count: int, blank: int) -> list[Spot]:
+    """A blank row grows to hold the first charts, so that no cell moves for them."""
+    across, size = (2, _CHART) if count in (1, 2, 4) else (3, _SMALL_CHART)
+    if count:
+        sheet.heights[blank] = _POINTS * (size[1] + GAP)
+    return _grid(min(count, across), (blank, 1), across, size)
+
+
+def _beside_first_table(sheet: NewSheet, count: int, above: int, below: int) -> list[Spot]:
+    """The table is between two blank rows, and the lower one grows until the charts fit."""
+    table = sum(map(sheet.row_pixels, range(above + 1, below)))
+    if count:
+        sheet.heights[below] = _POINTS * max(_LOW_CHART[1] + GAP - table, 20)
+    return _grid(min(count, 2), (above + 1, sheet.column_at(_NARROW - 50) + 1), 2, _LOW_CHART)
 
 
 def _grid(count: int, corner: tuple[int, int], across: int, size: tuple[int, int]) -> list[Spot]:

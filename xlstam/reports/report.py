@@ -69,6 +69,7 @@ class Page:
     alerts: Sequence[str] = ()
     facts: Sequence[tuple[str, object]] = ()
     tables_first: int = 0  # how many tables stand above the plots, where those cannot go beside them
+    plots_by_first: bool = False  # the first table is short and narrow, and the first two plots go beside it
     group: str = ""  # in the contents, and among the tabs
 
     @property
