@@ -1,0 +1,156 @@
+"""The search over SAM's fixed parameters, with the states integrated out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlstam.engine.minimise import GRADIENT_TOLERANCE, Minimum, bfgs, held_at, positive_inverse
+from xlstam.engine.objective import Array
+from xlstam.engine.sparse_laplace import Mode
+from xlstam.models.interface import Parameters
+from xlstam.models.sam.joint import Joint
+
+_DIFFERENCE = 1e-4
+_NEAR = 1e-6  # g'H⁻¹g at which the Hessian is taken: a thousandth of a standard error from the minimum
+_SETTLED = 1e-9  # and at which a search that rounding has stopped counts as converged
+_FLAT = 1e-5  # a curvature below this is a standard error above 300
+_ROUND = 4  # steps between looks at the bounds
+_LONGEST_STEP = 1.0  # a longer one can lose the states' minimum for another
+
+
+class Marginal:
+    """The objective. The joint objective can have several minima, so each search starts from the best yet."""
+
+    def __init__(self, joint: Joint, states: Array, free: NDArray[np.bool_]) -> None:
+        self.joint, self.states, self.free = joint, states, free
+        self.lowest = np.inf
+        self.sensitivities = np.zeros((len(states), len(free)))  # of the states, at the last Hessian
+        self._last: tuple[bytes, Mode | None] = b"", None
+
+    def mode(self, x: Array) -> Mode | None:
+        if x.tobytes() != self._last[0]:
+            mode = self.joint.laplace.mode(self.joint.parameters(x), self.states)
+            if mode is not None and mode.value <= self.lowest:
+                self.states, self.lowest = mode.states, mode.value
+            self._last = x.tobytes(), mode
+        return self._last[1]
+
+    def value_gradient(self, x: Array) -> tuple[float, Array]:
+        mode = self.mode(x)
+        return (np.inf, np.full(len(x), np.nan)) if mode is None else (mode.value, mode.gradient[: len(x)])
+
+    def hessian(self, x: Array) -> Array:
+        """By forward differences of the exact gradient."""
+        hessian, here = np.zeros((len(x), len(x))), self.mode(x)
+        self.sensitivities = np.zeros_like(self.sensitivities)
+        if here is None:
+            return hessian * np.nan
+        for i in np.flatnonzero(self.free):
+            parameters = self.joint.parameters(x)
+            parameters[i] += _DIFFERENCE
+            if (there := self.joint.laplace.mode(parameters, here.states)) is None:
+                hessian[i] = np.nan
+                continue
+            hessian[i] = (there.gradient - here.gradient)[: len(x)] / _DIFFERENCE
+            self.sensitivities[:, i] = (there.states - here.states) / _DIFFERENCE
+        return (hessian + hessian.T) / 2
+
+
+class Search:
+    """BFGS to near the minimum, then Newton's steps with the Hessian that the standard errors need anyway."""
+
+    def __init__(self, marginal: Marginal, start: Array, bounds: Parameters, inverse: Array | None) -> None:
+        layout = marginal.joint.layout
+        self.marginal, self.lower, self.upper = marginal, bounds.lower, bounds.upper
+        self.far_below, self.far_above = layout.of_kind("far_below"), layout.of_kind("far_above")
+        self.rough = layout.rough_variances
+        self.held = self.lower == self.upper
+        # At a bound the slope is too slight to lead away from it, so no search starts there.
+        start = np.where(start <= layout.of_kind("lower"), np.maximum(self.far_below, start), start)
+        start = np.where(start >= layout.of_kind("upper"), np.minimum(self.far_above, start), start)
+        self.x = np.clip(start, self.lower, self.upper)
+        self.inverse = np.diag(self.rough) if inverse is None else inverse.copy()
+        self.inverse += np.diag(np.where(self.inverse.diagonal() > 0, 0.0, self.rough))
+        self._hold(self.held)
+        self.value, self.gradient = marginal.value_gradient(self.x)
+        self.hessian = np.full(self.inverse.shape, np.nan)
+
+    @property
+    def decrement(self) -> float:
+        return float(self.gradient @ self.inverse @ self.gradient)
+
+    def minimum(self) -> Minimum:
+        converged = False
+        for _ in range(8 if np.isfinite(self.value) else 0):
+            self.approach(_NEAR)
+            if self._release():
+                continue
+            self.marginal.free = ~self.held
+            self.hessian = self.marginal.hessian(self.x)
+            flat = (np.abs(self.hessian.diagonal()) < _FLAT) & (np.abs(self.gradient) < _FLAT)
+            self.held = self.held | flat
+            self.inverse = positive_inverse(self.hessian, ~self.held)
+            near, before = self.decrement < 100 * _NEAR, self.value
+            self._steps(_ROUND)
+            steepest = np.abs(self.gradient[~self.held]).max(initial=0.0)
+            converged = near and self.decrement < _SETTLED and steepest < 10 * GRADIENT_TOLERANCE
+            if converged or (not near and self.value >= before):
+                break
+        return Minimum(self.x, self.value, self.gradient, self.held, bool(converged))
+
+    def approach(self, tolerance: float) -> None:
+        for _ in range(100):
+            before = self.value
+            self._steps(_ROUND)
+            self._try_bounds()
+            if self.decrement < tolerance or not before - self.value > 1e-10:
+                return
+
+    def _steps(self, count: int) -> None:
+        self.x, self.value, self.gradient, _ = bfgs(
+            self.marginal,
+            self.x,
+            self.value,
+            self.gradient,
+            self.inverse,
+            self.lower,
+            self.upper,
+            count,
+            longest=_LONGEST_STEP,
+        )
+        self._hold(held_at(self.x, self.gradient, self.lower, self.upper))
+
+    def _hold(self, more: NDArray[np.bool_]) -> None:
+        for i in np.flatnonzero(more & (self.inverse.diagonal() > 0)):
+            self.inverse -= np.outer(self.inverse[i], self.inverse[i]) / self.inverse[i, i]
+            self.inverse[i], self.inverse[:, i] = 0.0, 0.0
+        self.held = self.held | more
+
+    def _moved(self, i: int, to: float, gain: float) -> bool:
+        """Whether moving one parameter gains this much, and so was done."""
+        trial = self.x.copy()
+        trial[i] = to
+        value, gradient = self.marginal.value_gradient(trial)
+        if better := value < self.value - gain:
+            self.x, self.value, self.gradient = trial, value, gradient
+        return better
+
+    def _try_bounds(self) -> None:
+        """A variance on its way to zero would take many ever smaller gains to get there."""
+        down = (self.x < self.far_below) & (self.gradient > 0)
+        up = (self.x > self.far_above) & (self.gradient < 0)
+        for i in np.flatnonzero((down | up) & ~self.held):
+            if self._moved(i, self.lower[i] if down[i] else self.upper[i], -1e-9):
+                self._hold(np.arange(len(self.x)) == i)
+
+    def _release(self) -> bool:
+        """Whether a parameter that was put on its bound does better off it, now that the others have settled."""
+        for i in np.flatnonzero(self.held & (self.lower < self.upper)):
+            low = self.x[i] <= self.lower[i]
+            far = self.far_below[i] if low else self.far_above[i]
+            if not self.lower[i] < far < self.upper[i]:
+                far = self.x[i] + (0.01 if low else -0.01)
+            trials = (far, (far + self.x[i]) / 2) if low or self.x[i] >= self.upper[i] else ()
+            if any(self._moved(i, to, 1e-6) for to in trials):
+                self.held[i], self.inverse[i, i] = False, self.rough[i]
+                return True
+        return False
