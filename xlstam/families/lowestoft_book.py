@@ -1,12 +1,13 @@
 """A Lowestoft stock as a standard workbook, whose cells remember the lines that they came from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from xlstam.errors import listed
+from xlstam.errors import InputError, listed
 from xlstam.families import registry
+from xlstam.families.sam.finding import find_cfg
 from xlstam.families.stam.options import OPTIONS
 from xlstam.inputs import run_settings, standard
 from xlstam.inputs.lowestoft.files import Table
@@ -14,7 +15,7 @@ from xlstam.inputs.lowestoft.folder import find_stock
 from xlstam.inputs.lowestoft.stock import Assembled, assemble
 from xlstam.inputs.lowestoft.text import where
 from xlstam.inputs.plausibility import seems_grams
-from xlstam.inputs.settings import Setting
+from xlstam.inputs.settings import Setting, Settings
 from xlstam.models.biology import stock_biology
 from xlstam.models.stock_data import StockData
 from xlstam.reports.standard_writer import standard_sheets
@@ -25,6 +26,10 @@ from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.read import book_from_bytes
 
+if TYPE_CHECKING:
+    from xlstam.families.sam.folder import SamFolder
+
+_SOURCES = "Lowestoft files"
 _ESTIMATED_CV = replace(standard.SOURCE_CV, help="Blank, so one CV for all its ages is estimated.")
 
 
@@ -44,34 +49,55 @@ class _Defaults(Sheet):
 
 def read_lowestoft(path: Path, overrides: Mapping[str, object] | None = None) -> tuple[Book, list[str]]:
     """`path` is a stock's folder or its index file."""
-    return standard_book(path, assemble(find_stock(path), str(path)), "Lowestoft files")
+    settings = Settings(None, overrides)
+    folder = path if path.is_dir() else path.parent
+    if settings[registry.MODEL] != "SAM" and not find_cfg(folder):
+        return standard_book(path, assemble(find_stock(path), str(path)), _SOURCES)
+    from xlstam.families.sam.folder import read_sam_folder
+
+    if settings[registry.MODEL] == "SAM":
+        return _with_sam(path, read_sam_folder(path, settings), "SAM")
+    try:
+        book, notes = _with_sam(path, read_sam_folder(path, settings, changed=False), "STAM")
+    except InputError as error:
+        book, notes = standard_book(path, assemble(find_stock(path), str(path)), _SOURCES)
+        return book, [*notes, f"There is a model.cfg, but Model=SAM could not use it: {error}"]
+    return book, [*notes, "There is a model.cfg, so SAM is available: add --set Model=SAM."]
 
 
-def standard_book(path: Path, stock: Assembled, sources: str) -> tuple[Book, list[str]]:
+def _with_sam(path: Path, found: "SamFolder", method: str) -> tuple[Book, list[str]]:
+    return standard_book(path, found.stock, _SOURCES, found.sheets(), method)
+
+
+def standard_book(
+    path: Path, stock: Assembled, sources: str, more: Sequence[NewSheet] = (), method: str = "STAM"
+) -> tuple[Book, list[str]]:
     """A stock from text files, and the notes on it. `sources` names the sheet that lists the files."""
     catch = stock.data.catch
     usual = stock_biology(StockData(catch, 0.0), catch.columns.to_numpy()).fbar_ages
     data = replace(stock.data, fbar_ages=stock.data.fbar_ages or usual)
-    sheets = [*standard_sheets(data, _defaults(data)), _sources(stock, sources)]
+    sheets = [*standard_sheets(data, _defaults(data, method)), *more, _sources(stock, sources)]
     book = book_from_bytes(path, new_workbook(sheets))
     book.converted = True
     book.sheets = [_traced(sheet, stock.origins.get(sheet.name)) for sheet in book.sheets]
     return book, list(stock.notes)
 
 
-def _defaults(data: StockData) -> dict[Setting[Any], object]:
+def _defaults(data: StockData, method: str) -> dict[Setting[Any], object]:
     """What the files do not say, as it is for most ICES stocks."""
     values: dict[Setting[Any], object] = {
-        registry.MODEL: "STAM",
+        registry.MODEL: method,
         standard.STOCK: data.name,
         run_settings.NUMBER_UNIT: run_settings.NUMBER_UNIT.default,
         run_settings.BIOMASS_UNIT: None if seems_grams(data) else run_settings.BIOMASS_UNIT.default,
         standard.PLUS_GROUP: True,
         standard.PLUS_GROUP_AGE: None,
-        OPTIONS["recruitment_age"]: int(data.catch.columns[0]),
-        OPTIONS["selectivity"]: "free",
-        _ESTIMATED_CV.of("Catch"): None,
     }
+    if method == "SAM":  # its configuration sheet says the rest
+        return values
+    values[OPTIONS["recruitment_age"]] = int(data.catch.columns[0])
+    values[OPTIONS["selectivity"]] = "free"
+    values[_ESTIMATED_CV.of("Catch")] = None
     for survey in data.surveys:
         if survey.observation_cv is None:
             values[_ESTIMATED_CV.of(survey.name)] = None

@@ -34,7 +34,7 @@ VPA_METHODS = (
     "Fleet VPA",
     "Crosslinked VPA",
 )
-PACKAGES = {"STAM": "stam", **dict.fromkeys(VPA_METHODS, "vpa"), "CEATTLE": "ceattle"}  # by method
+PACKAGES = {"STAM": "stam", **dict.fromkeys(VPA_METHODS, "vpa"), "CEATTLE": "ceattle", "SAM": "sam"}
 MODEL = kinds.choice("Model", PACKAGES, "STAM", "The assessment method.")
 
 

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -35,6 +35,14 @@ class Stock:
     tuning: list[Text] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     results: list[tuple[Quantity, Text]] = field(default_factory=list)  # of an earlier assessment
+    parts: dict[Quantity, dict[str, Text]] = field(default_factory=dict)  # each fleet's catch, by its name
+    unread: list[str] = field(default_factory=list)  # the names of files
+    indexed: str = ""  # the name of its index file
+
+    def unread_note(self, read: Collection[str] = ()) -> list[str]:
+        reason = f"{self.indexed} does not list them" if self.indexed else "they are not known Lowestoft tables"
+        names = [name for name in self.unread if name not in read]
+        return [f"Files not read, since {reason}: {listed(names, 12)}."] if names else []
 
 
 def stocks_at(path: Path) -> list[Path]:
@@ -55,7 +63,8 @@ def is_member(path: Path) -> bool:
     return bool(text and (data_header(text) or is_tuning(text)))
 
 
-def find_stock(path: Path) -> Stock:
+def find_stock(path: Path, by_fleet: bool = False) -> Stock:
+    """`by_fleet` says that files such as cn_A.dat are fleets' catches, even with no cn.dat beside them."""
     folder = path if path.is_dir() else path.parent
     texts = _glances(folder)
     indexes = _indexes(texts)
@@ -70,7 +79,11 @@ def find_stock(path: Path) -> Stock:
         members = _listed_files(index, stock.notes)
     else:
         tables = [text for text in texts if data_header(text) or _named_as(text)]
-        members = [_read(text.path) for text in tables if not _is_part(text, tables)]
+        for text in tables:
+            if (whole := _catch_part_of(text)) and (by_fleet or _is_part(text, tables)):
+                stock.parts.setdefault(whole, {})[text.path.stem.rpartition("_")[2]] = _read(text.path)
+        parts = {text.path for named in stock.parts.values() for text in named.values()}
+        members = [_read(t.path) for t in tables if not (_is_part(t, tables) or t.path in parts)]
     stock.tuning = [text for text in members if is_tuning(text) or _named_as(text) == TUNING]
     data = [text for text in members if text not in stock.tuning]
     _assign(stock, data, bool(index))
@@ -93,9 +106,8 @@ def find_stock(path: Path) -> Stock:
         skipped = listed(f"{text.path.name} ({quantity})" for quantity, text in stock.results)
         stock.notes.append(f"Not read, being an assessment's results and not its data: {skipped}.")
     left = [text for text in texts if text.path not in used and len(indexes) < 2]
-    if names := [t.path.name for t in left if t.path.suffix.lower() in _USUAL_SUFFIXES or data_header(t)]:
-        reason = f"{index.path.name} does not list them" if index else "they are not known Lowestoft tables"
-        stock.notes.append(f"Files not read, since {reason}: {listed(names, 12)}.")
+    stock.unread = [t.path.name for t in left if t.path.suffix.lower() in _USUAL_SUFFIXES or data_header(t)]
+    stock.indexed = index.path.name if index else ""
     return stock
 
 
@@ -231,6 +243,13 @@ def _is_part(text: Text, tables: list[Text]) -> bool:
     """Whether this is one fleet's file or another version, as cn_A.dat is beside cn.dat."""
     whole = text.path.stem.rpartition("_")[0].casefold()
     return not _named_as(text) and any(t.path.stem.casefold() == whole and _named_as(t) for t in tables)
+
+
+def _catch_part_of(text: Text) -> Quantity | None:
+    """Catch numbers for cn_A.dat, and catch weights for cw_A.dat."""
+    whole = by_name(Path(text.path.stem.rpartition("_")[0]))
+    wanted = (Quantity(NUMBERS, CATCH), Quantity(quantities.WEIGHTS, CATCH))
+    return whole if whole in wanted and not _named_as(text) else None
 
 
 def _named_as(text: Text) -> Quantity | None:

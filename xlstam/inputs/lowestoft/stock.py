@@ -8,10 +8,11 @@ import numpy as np
 
 from xlstam.errors import DataError, InputError, listed
 from xlstam.inputs.lowestoft import quantities
+from xlstam.inputs.lowestoft.catch_fleets import FleetTables, add_up_to, read_catch_fleets, summed
 from xlstam.inputs.lowestoft.files import BY_AGE, FULL, SINGLE, Table, read_data, read_tuning
 from xlstam.inputs.lowestoft.fishery import fishery, yearly
 from xlstam.inputs.lowestoft.folder import Stock
-from xlstam.inputs.lowestoft.quantities import NUMBERS, TOTAL, Quantity
+from xlstam.inputs.lowestoft.quantities import CATCH, NUMBERS, TOTAL, Quantity
 from xlstam.inputs.lowestoft.text import where
 from xlstam.models.stock_data import TABLES, ByAgeAndYear, StockData, Survey, checked
 from xlstam.workbook.book import label
@@ -32,15 +33,20 @@ class Assembled:
     origins: dict[str, Table] = field(default_factory=dict)  # by the name of the standard table
     notes: tuple[str, ...] = ()
     fleets: tuple[str | None, ...] = ()  # the surveys' names in the files' order; None for one left out
+    catch_fleets: dict[str, FleetTables] = field(default_factory=dict)
 
 
-def assemble(stock: Stock, place: str) -> Assembled:
+def assemble(stock: Stock, place: str, by_fleet: bool | None = False) -> Assembled:
+    """`by_fleet` says whether to read each fleet's catch too; None does so if they add up to the whole."""
     notes = list(stock.notes)
+    several = len(stock.parts.get(Quantity(NUMBERS, CATCH), ())) > 1
+    catch_fleets = read_catch_fleets(stock, notes) if several and by_fleet is not False else {}
 
     @cache
     def table(quantity: Quantity) -> Table | None:
         if quantity not in stock.data:
-            return None
+            whole = quantity in (Quantity(NUMBERS, CATCH), Quantity(quantities.WEIGHTS, CATCH))
+            return summed(catch_fleets, quantity.kind) if catch_fleets and whole else None
         found = read_data(stock.data[quantity], notes, may_repeat=quantity.kind not in (NUMBERS, TOTAL))
         proportion = quantity in (quantities.MATURITY, quantities.F_BEFORE, quantities.M_BEFORE)
         try:
@@ -78,7 +84,11 @@ def assemble(stock: Stock, place: str) -> Assembled:
         data = StockData(catch.frame, surveys=surveys, plus_group=True, name=stock.name, **values)
     except DataError as error:
         raise InputError(error.message, origins.get(error.table, catch).file) from error
-    return Assembled(data, origins, tuple(notes), tuple(survey.name if survey else None for survey in fleets))
+    if by_fleet is None and catch_fleets and not add_up_to(catch_fleets, data.catch):
+        catch_fleets = {}
+    unread = stock.unread_note([table.file for pair in catch_fleets.values() for table in pair if table])
+    names = tuple(survey.name if survey else None for survey in fleets)
+    return Assembled(data, origins, (*notes, *unread), names, catch_fleets)
 
 
 def _compare_with_stock_numbers(catch: Table, stock: Stock, notes: list[str]) -> None:

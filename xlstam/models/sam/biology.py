@@ -95,9 +95,14 @@ def sam_biology(
         configuration.fbar_ages,
         table("landed_fraction", nowhere),
         table("landing_weights", nowhere),
+        frozenset(field for field in TABLES if _has_year(getattr(data, field), max(last, last_catch + 1))),
     )
     notes = [f"{listed(filled)}: {last} has no row, and gets the mean of recent years."] if filled else []
     return SamBiology(int(first), stock, np.array(by_fleet), tuple(notes))
+
+
+def _has_year(table: object, year: int) -> bool:
+    return isinstance(table, pd.DataFrame) and bool(np.isfinite(aligned(table, np.array([year]))).any())
 
 
 def _laid_out(given: ByAgeAndYear, years: Integers, ages: Integers, younger: float) -> Array:

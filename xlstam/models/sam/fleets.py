@@ -12,7 +12,7 @@ from xlstam.errors import DataError, listed
 from xlstam.models.stock import Integers
 from xlstam.models.stock_data import StockData, Survey, aligned, checked
 
-CATCH = "Catch"
+CATCH, WEIGHTS = "Catch", "Observation weights"
 Weights = Mapping[str, pd.DataFrame | pd.Series]  # by fleet name, each labelled like its observations
 
 
@@ -55,6 +55,11 @@ class Fleet:
     def seen(self) -> np.ndarray:
         return ~np.isnan(self.observed)
 
+    def table(self, values: Array) -> pd.DataFrame | pd.Series:
+        if self.kind == "biomass":
+            return pd.Series(values[:, 0], self.years)
+        return pd.DataFrame(values, self.years, self.ages)
+
 
 def fleets_of(
     data: StockData, catch_fleets: Sequence[CatchFleet] = (), weights: Weights | None = None
@@ -72,9 +77,6 @@ def fleets_of(
     if unknown := [name for name in weights or {} if name not in names]:
         raise DataError(f"found the fleet '{unknown[0]}'. The fleets are {listed(names)}.", WEIGHTS)
     return tuple(_weighted(fleet, (weights or {}).get(fleet.name)) for fleet in fleets)
-
-
-WEIGHTS = "Observation weights"
 
 
 def _fleet(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xlstam.engine.objective import Array
+from xlstam.models.dynamics import Dynamics
 from xlstam.models.sam.joint import Joint
 from xlstam.models.stock import StockAtAge
 
@@ -12,21 +13,13 @@ RECENT_RECRUITMENTS = 10  # years
 
 
 @dataclass(frozen=True)
-class SamStock(StockAtAge):
-    """A survey after the last catch gives the assessment year an F of its own."""
-
-    assessment_year_fishing: Array | None = None
+class SurveyedAhead(StockAtAge):
+    """A survey after the last catch gives the assessment year an estimated Fbar."""
 
     def series(self) -> dict[str, Array]:
         series = super().series()
-        if (fishing := self.assessment_year_fishing) is not None:
-            biology, row = self.biology, len(self.fishing)
-            series["ssb"][-1] = biology.ssb(row, self.numbers[-1], fishing, biology.natural_mortality[row])
-            series["fbar"][-1] = fishing @ biology.fbar_share
+        series["fbar"][-1] = self.assessment_year_fishing @ self.biology.fbar_share
         return series
-
-    def advanced(self, fishing: Array, recruits: float) -> StockAtAge:
-        return StockAtAge.advanced(replace(self, assessment_year_fishing=None), fishing, recruits)
 
 
 def ends_with_catch(joint: Joint) -> bool:
@@ -40,18 +33,34 @@ def recent_recruitments(joint: Joint, states: Array) -> Array:
 
 
 def projected(joint: Joint, states: Array) -> Array:
-    """The states a year after the last, without noise and with the mean of recent recruitments."""
-    n, biology = joint.structure.n_ages, joint.biology.stock
-    total = joint.f_by_fleet(states[-1:])[0].sum(axis=0) + biology.natural_mortality[biology.row(len(states) - 1)]
+    """The states a year after the last, as SAM forecasts them: with the new year's M, and no noise."""
+    n, biology = joint.structure.n_ages, replace(joint.biology.stock, plus_group=True)
+    total = joint.f_by_fleet(states[-1:])[0].sum(axis=0) + biology.natural_mortality[biology.row(len(states))]
     numbers = biology.next_numbers(np.exp(states[-1, :n]), total, recent_recruitments(joint, states).mean())
     return np.concatenate([np.log(numbers), states[-1, n:]])
+
+
+def dynamics_of(joint: Joint, x: Array) -> Dynamics:
+    """Without the assessment year's F, which `stock_at_age` gives it."""
+    n, parameters = joint.structure.n_ages, joint.parameters(x)
+    numbers = np.arange(joint.structure.n_states - n)
+    f_states = (np.array(joint.structure.f_states) == numbers[:, None, None]).sum(axis=1).astype(float)
+    covariance = np.zeros((len(numbers), len(numbers)))
+    for row, (own, places, positions) in joint.f_walks.items():
+        log_sd, rho = parameters[positions[:-1]], np.tanh(parameters[positions[-1]])
+        apart = np.abs(np.subtract.outer(own, own))
+        if joint.configuration.f_correlation[row] != "by distance":
+            apart = np.minimum(apart, 1)
+        covariance[np.ix_(places - n, places - n)] = rho**apart * np.exp(np.add.outer(log_sd, log_sd))
+    numbers_sd = np.exp(parameters[joint.layout.at("logSdLogN", joint.configuration.numbers_sd)])
+    return Dynamics(np.zeros(n), numbers_sd, f_states, covariance, RECENT_RECRUITMENTS)
 
 
 def through_assessment_year(joint: Joint, states: Array) -> Array:
     return np.vstack([states, projected(joint, states)]) if ends_with_catch(joint) else states
 
 
-def stock_at_age(name: str, joint: Joint, states: Array) -> SamStock:
+def stock_at_age(name: str, joint: Joint, states: Array, dynamics: Dynamics) -> StockAtAge:
     """`states` are [year, state], through the assessment year."""
     by_fleet, biology = joint.f_by_fleet(states), joint.biology.stock
     fishing = by_fleet.sum(axis=1)
@@ -60,12 +69,14 @@ def stock_at_age(name: str, joint: Joint, states: Array) -> SamStock:
         rows = np.minimum(np.arange(weights.shape[1]), len(states) - 1)
         shares = by_fleet[rows] / np.maximum(fishing[rows, None], 1e-300)
         biology = replace(biology, catch_weights=np.einsum("yfa,fya->ya", shares, weights))
-    return SamStock(
+    estimated = len(states) == len(joint.years)
+    return (SurveyedAhead if estimated else StockAtAge)(
         name,
         int(joint.years[0]),
         np.exp(states[:, : joint.structure.n_ages]),
         fishing[:-1],
         biology.lasting(len(states) + 2),
         float(recent_recruitments(joint, states).mean()),
-        assessment_year_fishing=fishing[-1] if len(states) == len(joint.years) else None,
+        assumed_years=() if estimated else (int(joint.years[-1]) + 1,),
+        dynamics=replace(dynamics, assessment_year_fishing=fishing[-1]),
     )

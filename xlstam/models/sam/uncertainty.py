@@ -8,36 +8,11 @@ import numpy as np
 from xlstam.engine.banded import band_positions
 from xlstam.engine.objective import Array
 from xlstam.engine.sparse_laplace import Mode
+from xlstam.models.dynamics import Dynamics
 from xlstam.models.sam.joint import Joint
-from xlstam.models.sam.stock import ends_with_catch, projected, recent_recruitments, stock_at_age
+from xlstam.models.sam.stock import dynamics_of, ends_with_catch, projected, recent_recruitments, stock_at_age
 
 _STEP = 1e-6
-
-
-def numbers_sd(joint: Joint, x: Array) -> Array:
-    return np.exp(joint.parameters(x)[joint.layout.at("logSdLogN", joint.configuration.numbers_sd)])
-
-
-def f_step_covariance(joint: Joint, x: Array) -> Array:
-    n = joint.structure.n_ages
-    covariance = np.zeros((joint.structure.n_states - n,) * 2)
-    for row, (numbers, places, positions) in joint.f_walks.items():
-        *log_sd, angle = joint.parameters(x)[positions]
-        apart = np.abs(np.subtract.outer(numbers, numbers))
-        if joint.configuration.f_correlation[row] != "by distance":
-            apart = np.minimum(apart, 1)
-        covariance[np.ix_(places - n, places - n)] = np.tanh(angle) ** apart * np.exp(np.add.outer(log_sd, log_sd))
-    return covariance
-
-
-def with_drawn_year(joint: Joint, x: Array, states: Array, random: np.random.Generator) -> Array:
-    """Through the assessment year. If that is projected, it gets process noise and a recent recruitment."""
-    if not ends_with_catch(joint):
-        return states
-    n, following = joint.structure.n_ages, projected(joint, states)
-    following[:n] += numbers_sd(joint, x) * random.normal(size=n)
-    following[0] = np.log(random.choice(recent_recruitments(joint, states)))
-    return np.vstack([states, following])
 
 
 @dataclass(frozen=True)
@@ -53,6 +28,10 @@ class Distribution:
         return self.mode.states[self.joint.states]
 
     @cached_property
+    def dynamics(self) -> Dynamics:
+        return dynamics_of(self.joint, self.x)
+
+    @cached_property
     def by_year(self) -> Array:
         """The covariance of each model year's states, [year, state, state]."""
         at, band = self.joint.states, self.mode.inverse_band
@@ -61,16 +40,22 @@ class Distribution:
         return given_parameters + slopes @ self.covariance @ slopes.transpose(0, 2, 1)
 
     @cached_property
-    def _root(self) -> Array:
-        values, vectors = np.linalg.eigh(self.covariance)
-        return (vectors * np.sqrt(values.clip(0))) @ vectors.T * (self.covariance.diagonal() > 0)[:, None]
+    def _roots(self) -> tuple[Array, Array]:
+        return _root(self.covariance), _root(self.dynamics.f_step_covariance)
 
-    def draw(self, random: np.random.Generator) -> tuple[Array, Array]:
-        """Parameters, and states through the assessment year."""
-        change = self._root @ random.normal(size=len(self.x))
+    def draw(self, random: np.random.Generator, parameters: bool = True) -> tuple[Array, Array]:
+        """Parameters, and states through the assessment year, which gets process noise if it is projected."""
+        joint, n = self.joint, self.joint.structure.n_ages
+        change = self._roots[0] @ random.normal(size=len(self.x)) if parameters else np.zeros(len(self.x))
         noise = self.mode.cholesky.correlated(random.normal(size=len(self.mode.states)))
-        states = (self.mode.states + self.sensitivities @ change + noise)[self.joint.states]
-        return self.x + change, with_drawn_year(self.joint, self.x, states, random)
+        states = (self.mode.states + self.sensitivities @ change + noise)[joint.states]
+        if ends_with_catch(joint):
+            following = projected(joint, states)
+            following[:n] += self.dynamics.numbers_sd * random.normal(size=n)
+            following[n:] += self._roots[1] @ random.normal(size=len(following) - n)
+            following[0] = np.log(random.choice(recent_recruitments(joint, self.states)))
+            states = np.vstack([states, following])
+        return self.x + change, states
 
     def log_errors(self) -> dict[str, Array]:
         """The standard error of the log of each series, by the delta method."""
@@ -79,8 +64,8 @@ class Distribution:
             states = np.vstack([states, projected(self.joint, states)])
             covariance = np.concatenate([covariance, self._projected_covariance()[None]])
         # A year's series depend on that year's states alone, so all years are nudged at once.
-        base = stock_at_age("", self.joint, states).series()
-        nudged = [stock_at_age("", self.joint, states + step).series() for step in _STEP * np.eye(states.shape[1])]
+        base = stock_at_age("", self.joint, states, self.dynamics).series()
+        nudged = [stock_at_age("", self.joint, states + step, self.dynamics).series() for step in _STEP * np.eye(states.shape[1])]
         errors = {}
         for name, values in base.items():
             slopes = np.column_stack([one[name] - values for one in nudged]) / _STEP
@@ -93,7 +78,13 @@ class Distribution:
         base, steps = projected(joint, states), _STEP * np.eye(states.shape[1])
         slopes = np.column_stack([projected(joint, states + step) - base for step in steps]) / _STEP
         slopes[0] = 0.0
-        noise = np.zeros(len(base))
-        noise[: joint.structure.n_ages] = numbers_sd(joint, self.x) ** 2
-        noise[0] = np.log(recent_recruitments(joint, states)).var() + self.by_year[-1, 0, 0]
-        return slopes @ self.by_year[-1] @ slopes.T + np.diag(noise)
+        n, noise = joint.structure.n_ages, np.zeros((len(base), len(base)))
+        noise[:n, :n], noise[n:, n:] = np.diag(self.dynamics.numbers_sd**2), self.dynamics.f_step_covariance
+        noise[0, 0] = np.log(recent_recruitments(joint, states)).var()
+        return slopes @ self.by_year[-1] @ slopes.T + noise
+
+
+def _root(covariance: Array) -> Array:
+    """The symmetric square root, which unlike Cholesky's allows rows of zeros."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T * (covariance.diagonal() > 0)[:, None]

@@ -1,0 +1,1 @@
+"""SAM in workbooks: its configuration, its own sheets and its live sheet."""
