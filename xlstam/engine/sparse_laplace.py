@@ -138,6 +138,11 @@ class SparseLaplace:
         self._parameters.flat[:] = parameters[self._parameters_at]
         return self._evaluate(states)
 
+    def by_use(self, parameters: Array, states: Array) -> list[Array]:
+        """For each term, its value at each of its uses."""
+        self.joint(parameters, states)
+        return [part.copy() for part in self._values.parts]
+
     def mode(self, parameters: Array, start: Array) -> Mode | None:
         """None if no minimum is found from `start`. Of several, it is the one that Newton's steps reach."""
         with _blas().limit(limits=1), np.errstate(all="ignore"):

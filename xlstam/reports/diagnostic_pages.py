@@ -74,8 +74,9 @@ def retrospective_page(fit: Fit, result: Retrospective, units: Units) -> Page:
     }
     tables, plots = _compared(fit, result.series, "peel", labels, units)
     rho = Table("Mohn's rho", headed(result.rho, fit).dropna(axis=1, how="all"), formats="0.000")
+    surveyed_ahead = np.isfinite(fit.stocks[0].series()["fbar"][-1])
     peels = Table(
-        "Each peel against the full fit, in the peel's last catch year",
+        f"Each peel against the full fit, in the peel's last {'year' if surveyed_ahead else 'catch year'}",
         headed(result.peels, fit),
         formats=dict.fromkeys(QUANTITIES.values(), _CHANGE),
     )

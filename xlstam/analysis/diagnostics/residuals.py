@@ -54,13 +54,20 @@ def group_effect(values: Array, groups: Array) -> tuple[float, float]:
 
 
 def residual_tests(fit: Fit) -> ResidualTests:
-    """Residuals are divided by their standard deviations, where the model states them."""
+    """Residuals are divided by their standard deviations, where the model states them.
+
+    A model with random states gives one-step-ahead residuals, since its plain ones are not independent.
+    """
     if not fit.converged:
         raise NotApplicable("The fit did not converge.")
     sd, means, verdicts = fit.model.error_sd(fit.x), [], []
     runs, patterns = list[tuple](), list[tuple]()
+    standardised = fit.model.standardised_residuals(fit) or {
+        source.name: source.residuals(fit.fitted[source.name]) / sd.get(source.name, 1.0)
+        for source in fit.model.sources
+    }
     for source in fit.model.sources:
-        cells = _cells(source, source.residuals(fit.fitted[source.name]) / sd.get(source.name, 1.0))
+        cells = _cells(source, standardised[source.name])
         if len(cells) < 3 or cells.residual.abs().max() < 1e-6:
             continue
         if source.name in sd and (size := np.sqrt((cells.residual**2).mean())) < _NEGLIGIBLE:

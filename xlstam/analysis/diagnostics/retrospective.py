@@ -20,7 +20,7 @@ _FEWEST_YEARS = 3
 @dataclass(frozen=True)
 class Retrospective:
     rho: pd.DataFrame  # by species: ssb, fbar, recruitment
-    peels: pd.DataFrame  # by peel and species: its last catch year, status, and relative bias in that year
+    peels: pd.DataFrame  # by peel and species: its last year, status, and relative bias in that year
     series: pd.DataFrame = field(repr=False)  # by peel, species and year; peel 0 is the full fit
     fits: tuple[Fit | str, ...] = field(repr=False)  # text where a peel could not be built
     verdicts: tuple[Verdict, ...]
@@ -52,9 +52,10 @@ def _peel(fit: Fit, last_year: int) -> Fit | str:
 
 
 def retrospective(fit: Fit, peels: int = 5, *, workers: Workers | None = None) -> Retrospective:
-    """Each peel is compared with the full fit in the peel's last catch year."""
+    """Each peel is compared with the full fit in the last year for which the peel estimates F."""
     fits = peel_fits(fit, peels, workers, "Retrospective peels")
-    base, last = by_year(fit.stocks), int(fit.stocks[0].years[-2])
+    base = by_year(fit.stocks)
+    last = int(base.year[base.fbar.notna()].max())
     series, rows = [base.assign(peel=0)], []
     for number, peel in enumerate(fits, 1):
         status = peel if isinstance(peel, str) else "converged" if peel.converged else "did not converge"

@@ -111,7 +111,9 @@ class _Entry:
             if len(values) not in widths:
                 raise self.error(f"found {len(values)} columns where {widths[0]} belong: {columns_are}.", row)
         full = max(widths)
-        return np.array([values + [NONE] * (full - len(values)) for values in rows], dtype=int).reshape(-1, full)
+        return np.array([values + [NONE] * (full - len(values)) for values in rows], dtype=int).reshape(
+            -1, full
+        )
 
     def named(self, code: object, names: Mapping[Any, str], fleet: str = "") -> str:
         if code not in names:
@@ -202,7 +204,9 @@ class CfgFile:
                 if on := values - set(off):
                     found = listed(sorted(f"{one:g}" if isinstance(one, float) else f"{one}" for one in on))
                     advice = f"Set it to {off[0]}" if len(off) == 1 else "Remove the key"
-                    raise entry.error(f"found {found}, but xlstam does not cover {what}. {advice}, or fit in R.")
+                    raise entry.error(
+                        f"found {found}, but xlstam does not cover {what}. {advice}, or fit in R."
+                    )
             elif key not in (*KEYS.values(), "minAge", "noScaledYears") and not _IDLE.fullmatch(key):
                 if values - ({-1} if key.startswith("key") else {0, -1}):
                     raise entry.error("xlstam does not know this key, which is in use. Check its spelling.")
@@ -217,7 +221,9 @@ class CfgFile:
             if entry := self._given(key):
                 given = entry.vector([1])[0]
                 if not 0 <= given <= limits.AGES or (given > ends[0] if i == 0 else given < ends[1]):
-                    raise entry.error(f"found {given}, but the data's ages run from {aged.min()} to {aged.max()}.")
+                    raise entry.error(
+                        f"found {given}, but the data's ages run from {aged.min()} to {aged.max()}."
+                    )
                 ends[i] = given
         return np.arange(ends[0], ends[1] + 1)
 

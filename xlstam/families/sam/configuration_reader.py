@@ -93,7 +93,9 @@ class ConfigurationReader:
         columns = self._header(field)
         for row, column in self.sheet.values:
             if top + 1 < row < end and column in columns and row not in rows:
-                raise InputError("this row has no label. Give it one, or clear it.", self.sheet.where((row, column)))
+                raise InputError(
+                    "this row has no label. Give it one, or clear it.", self.sheet.where((row, column))
+                )
         return rows
 
     def _header(self, field: str) -> list[int]:
@@ -109,7 +111,9 @@ class ConfigurationReader:
             own = [(age_label(self.sheet.values[cell]) or (NONE,))[0] for cell in cells]
             place = self.sheet.where((self.tops[field] + 1, self.left + 1))
             if not own or own[0] < 0 or own != list(range(own[0], own[0] + len(own))):
-                raise InputError(f"the ages of '{TABLES[field].title}' belong here, one after the other.", place)
+                raise InputError(
+                    f"the ages of '{TABLES[field].title}' belong here, one after the other.", place
+                )
             if ages is None:
                 ages, first = np.array(own), TABLES[field].title
                 self.cells["ages", "", None] = cells[0]
@@ -121,13 +125,17 @@ class ConfigurationReader:
                 )
         return ages
 
-    def _fleet_rows(self, field: str, fleets: Sequence[Fleet], needed: Sequence[Fleet]) -> list[tuple[int, Fleet]]:
+    def _fleet_rows(
+        self, field: str, fleets: Sequence[Fleet], needed: Sequence[Fleet]
+    ) -> list[tuple[int, Fleet]]:
         found, unknown = dict[str, tuple[int, Fleet]](), []
         for row in self._rows(field):
             if (fleet := fleet_named(self.sheet.values[row, self.left], fleets)) is None:
                 unknown.append(row)
             elif found.setdefault(fleet.name, (row, fleet))[0] != row:
-                raise InputError(f"{fleet.name} comes twice. Keep one row.", self.sheet.where((row, self.left)))
+                raise InputError(
+                    f"{fleet.name} comes twice. Keep one row.", self.sheet.where((row, self.left))
+                )
         if lacking := [fleet.name for fleet in needed if fleet.name not in found]:
             title = TABLES[field].title if field in TABLES else FLEETS
             raise InputError(
@@ -138,14 +146,18 @@ class ConfigurationReader:
         for row in unknown:
             name = shown(self.sheet.values[row, self.left])
             if not any(name in note for note in self.notes):
-                self.notes.append(f"{self.sheet.where((row, self.left))}: not used, as no data are called {name}.")
+                self.notes.append(
+                    f"{self.sheet.where((row, self.left))}: not used, as no data are called {name}."
+                )
         return list(found.values())
 
     def _by_fleet(self, fleets: Sequence[Fleet], usual: SamConfiguration) -> dict[str, Any]:
         if "fleets" not in self.tops:
             return {}
         top, changes = self.tops["fleets"], {}
-        columns = {label(str(self.sheet.values[top + 1, column])): column for column in self._header("fleets")}
+        columns = {
+            label(str(self.sheet.values[top + 1, column])): column for column in self._header("fleets")
+        }
         rows = self._fleet_rows("fleets", fleets, [])
         for field, (setting, kinds) in BY_FLEET.items():
             values = list(getattr(usual, field))
@@ -167,11 +179,14 @@ class ConfigurationReader:
             self.cells[field, fleet, age] = row, column
             number = number_at(self.sheet, (row, column))
             if number % 1 > 0 or number >= 1e6:
-                raise InputError(f"found {number:g}. Give a whole number, or a blank.", self.sheet.where((row, column)))
+                raise InputError(
+                    f"found {number:g}. Give a whole number, or a blank.", self.sheet.where((row, column))
+                )
             keys.append(int(number) if number >= 0 else NONE)
         if isinstance(self.sheet.values.get(beyond := (row, self.left + 1 + len(ages))), float):
             raise InputError(
-                f"found more than {len(ages)} values, for the ages {ages[0]} to {ages[-1]}.", self.sheet.where(beyond)
+                f"found more than {len(ages)} values, for the ages {ages[0]} to {ages[-1]}.",
+                self.sheet.where(beyond),
             )
         return np.array(keys)
 

@@ -31,13 +31,21 @@ TABLES = {
     "f_sd": Block("F step sd", "The standard deviation of a year's change in ln F.", ("catch",)),
     "numbers_sd": Block("N noise sd", "Of the noise in ln N. The first age's is that of recruitment."),
     "catchability": Block("Catchability", "A blank is a catchability of 1.", ("survey", "biomass")),
-    "power": Block("Catchability power", "A number makes the index a power of the stock.", ("survey", "biomass")),
+    "power": Block(
+        "Catchability power", "A number makes the index a power of the stock.", ("survey", "biomass")
+    ),
     "observation_sd": Block("Observation sd", "The standard deviation of a log observation.", _OBSERVING),
     "distances": Block(
-        "Correlation distances", "From each age to the next, for errors correlated 'by distance'.", ("catch", "survey")
+        "Correlation distances",
+        "From each age to the next, for errors correlated 'by distance'.",
+        ("catch", "survey"),
     ),
-    "variance_link": Block("Variance link", "A number makes the variance follow the prediction.", ("catch", "survey")),
-    "catch_scales": Block("Catch scaling", "Add a row for each year whose catch is to be scaled by an estimate."),
+    "variance_link": Block(
+        "Variance link", "A number makes the variance follow the prediction.", ("catch", "survey")
+    ),
+    "catch_scales": Block(
+        "Catch scaling", "Add a row for each year whose catch is to be scaled by an estimate."
+    ),
 }
 STOCK: dict[str, Setting[Any]] = {
     "recruitment": kinds.choice(
@@ -115,7 +123,9 @@ def _put_fleets(sheet: NewSheet, top: int, configuration: SamConfiguration, flee
             sheet.put(row, 2, f"The sum of the catch fleets, up to {fleet.years[-1]}.", styles.NOTE)
     for column, (field, (setting, fleet_kinds)) in enumerate(BY_FLEET.items(), 2):
         sheet.put(top + 1, column, setting.name, styles.HEADER)
-        for row, (fleet, value) in enumerate(zip(fleets, getattr(configuration, field), strict=True), top + 2):
+        for row, (fleet, value) in enumerate(
+            zip(fleets, getattr(configuration, field), strict=True), top + 2
+        ):
             if fleet.kind in fleet_kinds:
                 sheet.put(row, column, written(value), _CELL)
                 sheet.choices[row, column] = setting.choices

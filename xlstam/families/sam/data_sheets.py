@@ -53,10 +53,14 @@ def read_catch_fleets(inputs: Inputs) -> tuple[CatchFleet, ...]:
     def table(name: str, sheet: Sheet | None) -> pd.DataFrame | None:
         if sheet is None:
             return None
-        return inputs.register(name, required(by_year_and_age(sheet), sheet, "years down and ages across")).frame
+        return inputs.register(
+            name, required(by_year_and_age(sheet), sheet, "years down and ages across")
+        ).frame
 
     return tuple(
-        CatchFleet(names[key], table(names[key], sheet), table(f"{names[key]} weights", sheets["weights"].get(key)))
+        CatchFleet(
+            names[key], table(names[key], sheet), table(f"{names[key]} weights", sheets["weights"].get(key))
+        )
         for key, sheet in sheets["catch"].items()
     )
 
@@ -79,7 +83,9 @@ def weights_sheet(weights: Weights, fleets: Sequence[Fleet]) -> NewSheet:
         sheet.put(3, column, name, styles.HEADER if column > 1 else styles.LEFT_HEADER)
     row = 4
     for fleet in weighted:
-        for year, values in zip(fleet.years, aligned(weights[fleet.name], fleet.years, fleet.ages), strict=True):
+        for year, values in zip(
+            fleet.years, aligned(weights[fleet.name], fleet.years, fleet.ages), strict=True
+        ):
             sheet.put(row, 1, fleet.name, styles.LABEL)
             sheet.put(row, 2, int(year))
             for age, value in zip(fleet.ages, values.tolist(), strict=True):
@@ -105,14 +111,18 @@ def read_weights(sheet: Sheet, fleets: Sequence[Fleet]) -> Weights:
         cell = np.outer(fleet.years == year_label(sheet.values.get((row, left + 1)), True), fleet.ages == age)
         grid = grids.setdefault(fleet.name, np.full(cell.shape, np.nan))
         if not cell.any():
-            columns = f"'{_INDEX}'" if fleet.kind == "biomass" else f"ages {fleet.ages[0]} to {fleet.ages[-1]}"
+            columns = (
+                f"'{_INDEX}'" if fleet.kind == "biomass" else f"ages {fleet.ages[0]} to {fleet.ages[-1]}"
+            )
             raise InputError(
                 f"{fleet.name} has no such observation. Its weights go under {columns}, in the years "
                 f"{fleet.years[0]} to {fleet.years[-1]}.",
                 sheet.where((row, column)),
             )
         if weight <= 0 or not np.isnan(grid[cell]).all():
-            fault = f"found {weight:g}. Give a weight above 0" if weight <= 0 else "it is given twice. Keep one"
+            fault = (
+                f"found {weight:g}. Give a weight above 0" if weight <= 0 else "it is given twice. Keep one"
+            )
             raise InputError(f"{fault}, or leave it blank.", sheet.where((row, column)))
         grid[cell] = weight
     return {fleet.name: fleet.table(grids[fleet.name]) for fleet in fleets if fleet.name in grids}

@@ -21,7 +21,7 @@ from xlstam.models.stock_data import MEASURES, StockData
 from xlstam.workbook.book import label
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.numbers import number_at
-from xlstam.workbook.read import read_book
+from xlstam.workbook.read_text import read_csv_file
 
 
 @dataclass(frozen=True)
@@ -54,18 +54,28 @@ def read_sam_folder(path: Path, settings: Settings, changed: bool = True) -> Sam
     try:
         catch_fleets = []
         for ending, (numbers, mean_weights) in stock.catch_fleets.items():
-            fleet = CatchFleet(f"{CATCH} {ending}", numbers.frame, mean_weights.frame if mean_weights else None)
+            fleet = CatchFleet(
+                f"{CATCH} {ending}", numbers.frame, mean_weights.frame if mean_weights else None
+            )
             catch_fleets.append(fleet)
-            origins |= {name: table for name, table in zip(data_sheets.sheet_names(fleet), (numbers, mean_weights), strict=True) if table}
+            origins |= {
+                name: table
+                for name, table in zip(data_sheets.sheet_names(fleet), (numbers, mean_weights), strict=True)
+                if table
+            }
         rows = _in_file_order(fleets_of(data, catch_fleets), stock.fleets)
         if changes := file_in(folder, "changes.csv"):
             values = _cells(changes, "value", rows, least=0.0)
             own = {fleet.name for fleet in catch_fleets}
-            catch_fleets = [replace(one, catch=_overwritten(one.catch, values.get(one.name))) for one in catch_fleets]
+            catch_fleets = [
+                replace(one, catch=_overwritten(one.catch, values.get(one.name))) for one in catch_fleets
+            ]
             if changed:
                 data = _changed(data, values)
             if changed or own & set(values):
-                notes.append(f"{changes.name} overwrites values of {listed(n for n in values if changed or n in own)}.")
+                notes.append(
+                    f"{changes.name} overwrites values of {listed(n for n in values if changed or n in own)}."
+                )
             rows = _in_file_order(fleets_of(data, catch_fleets), stock.fleets)
         weights = _cells(found, "weight", rows) if (found := file_in(folder, "weights.csv")) else {}
         if cfg:
@@ -118,11 +128,13 @@ def _overwritten(table: pd.DataFrame, values: pd.DataFrame | pd.Series | None) -
 
 def _cells(path: Path, column: str, rows: list[Fleet | None], least: float = 1e-300) -> Weights:
     """A list with the columns year, fleet, age and one more. Fleets are numbered from 1, or named."""
-    sheet = read_book(path).sheets[0]
+    sheet = read_csv_file(path)
     top = min((row for row, _ in sheet.values), default=1)
     headers = {label(str(value)): c for (row, c), value in sheet.values.items() if row == top}
     if lacking := [name for name in ("year", "fleet", "age", column) if name not in headers]:
-        raise InputError(f"found no column '{lacking[0]}'. Head the columns year, fleet, age, {column}.", path.name)
+        raise InputError(
+            f"found no column '{lacking[0]}'. Head the columns year, fleet, age, {column}.", path.name
+        )
     fleets: dict[object, Fleet | None] = dict(enumerate(rows, 1))
     for one in filter(None, rows):
         fleets[label(one.name)] = fleets[label(one.name).removeprefix("survey")] = one

@@ -48,7 +48,9 @@ def read(inputs: Inputs, method: str) -> Sam:
             configuration = default_configuration(data, usable(data, fleets, None, []))
         configuration = _with_settings(inputs, configuration, data)
         restrictions = standard.read_restrictions(settings)
-        model = WorkbookSam(data, configuration, catch_fleets=catch_fleets, weights=weights, restrictions=restrictions)
+        model = WorkbookSam(
+            data, configuration, catch_fleets=catch_fleets, weights=weights, restrictions=restrictions
+        )
     if sheet is None:
         origin = f"Read from {file.name}." if file else "These are SAM's defaults."
         offer = configuration_sheet.configuration_sheet(model.configuration, model.fleets, data, origin)
@@ -68,9 +70,7 @@ def _in_sheet_order(inputs: Inputs, fleets: tuple[Fleet, ...]) -> list[Fleet]:
     return sorted(fleets, key=place)
 
 
-def _with_settings(
-    inputs: Inputs, configuration: SamConfiguration, data: StockData
-) -> SamConfiguration:
+def _with_settings(inputs: Inputs, configuration: SamConfiguration, data: StockData) -> SamConfiguration:
     """Where a setting and the configuration say the same thing, --set outranks the configuration, and
     that outranks the Settings sheet."""
     settings = inputs.settings

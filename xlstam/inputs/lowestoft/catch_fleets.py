@@ -22,7 +22,9 @@ def read_catch_fleets(stock: Stock, notes: list[str]) -> dict[str, FleetTables]:
     """By the ending of their files' names, in its order."""
     weights = stock.parts.get(Quantity(WEIGHTS, CATCH), {})
     return {
-        name: FleetTables(read_data(text, notes), read_data(weights[name], notes) if name in weights else None)
+        name: FleetTables(
+            read_data(text, notes), read_data(weights[name], notes) if name in weights else None
+        )
         for name, text in sorted(stock.parts.get(Quantity(NUMBERS, CATCH), {}).items())
     }
 

@@ -40,7 +40,9 @@ class Stock:
     indexed: str = ""  # the name of its index file
 
     def unread_note(self, read: Collection[str] = ()) -> list[str]:
-        reason = f"{self.indexed} does not list them" if self.indexed else "they are not known Lowestoft tables"
+        reason = (
+            f"{self.indexed} does not list them" if self.indexed else "they are not known Lowestoft tables"
+        )
         names = [name for name in self.unread if name not in read]
         return [f"Files not read, since {reason}: {listed(names, 12)}."] if names else []
 

@@ -49,6 +49,11 @@ class SamFit(Fit):
         return np.sqrt(self.distribution.by_year.diagonal(axis1=1, axis2=2))
 
     @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """With `name_in_r`, each one's name in the R package."""
+        return super().parameters.assign(name_in_r=[slot.sam_name for slot in self.model.layout.slots])
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per year: each series, and the standard error of its logarithm as `NAME_cv`."""
         stock = self.stocks[0]

@@ -55,7 +55,9 @@ class Joint:
         self.gap_states = []  # for each fleet, [year, age]
         for fleet, missing in zip(self.fleets, gaps, strict=True):
             rows = fleet.years - self.years[0]
-            self.gap_states.append(np.where(missing, per_year[rows, None] + missing.cumsum(axis=1) - 1, NO_STATE))
+            self.gap_states.append(
+                np.where(missing, per_year[rows, None] + missing.cumsum(axis=1) - 1, NO_STATE)
+            )
             per_year[rows] += missing.sum(axis=1)
         self.ends = per_year.cumsum()  # of each year's states
         starts = self.ends - per_year
@@ -75,7 +77,9 @@ class Joint:
 
     @cached_property
     def laplace(self) -> SparseLaplace:
-        return SparseLaplace([part.term for part in self.parts], int(self.ends[-1]), self.structure.n_states - 1)
+        return SparseLaplace(
+            [part.term for part in self.parts], int(self.ends[-1]), self.structure.n_states - 1
+        )
 
     def parameters(self, x: Array) -> Array:
         return np.concatenate([x, self.constants])
@@ -114,7 +118,9 @@ class Joint:
         configuration, layout, structure = self.configuration, self.layout, self.structure
         n, later, before, now = structure.n_ages, self.years[1:], self.states[:-1], self.states[1:]
 
-        def part(name: str, kernel: equations.Kernel, states: list, parameters: Integers, data: Array) -> Part:
+        def part(
+            name: str, kernel: equations.Kernel, states: list, parameters: Integers, data: Array
+        ) -> Part:
             each = np.broadcast_to(parameters, (len(later), parameters.shape[-1]))
             return Part(name, Term(kernel, np.hstack(states), each, data), later)
 
@@ -247,7 +253,9 @@ class Joint:
             if rows.any():
                 kernel = equations.observation(self.structure, self.observers[row], has_gaps)
                 own = np.hstack([states, gaps]) if has_gaps else states
-                parts.append(Part(fleet.name, Term(kernel, own[rows], positions[rows], data[rows]), fleet.years[rows]))
+                parts.append(
+                    Part(fleet.name, Term(kernel, own[rows], positions[rows], data[rows]), fleet.years[rows])
+                )
         return parts
 
 

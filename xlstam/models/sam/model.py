@@ -84,7 +84,11 @@ class Sam(Model):
         fleet, configuration = self.fleets[row], self.configuration
         columns: list[int | str] = ["Index"] if fleet.kind == "biomass" else fleet.ages.tolist()
         oldest = fleet.ages[-1] == configuration.ages[-1]
-        if configuration.plus_group[0] if oldest else fleet.kind == "survey" and configuration.plus_group[row]:
+        if (
+            configuration.plus_group[0]
+            if oldest
+            else fleet.kind == "survey" and configuration.plus_group[row]
+        ):
             columns[-1] = f"{columns[-1]}+"
         kind = "catch" if fleet.kind == "summed" else fleet.kind
         return Source(fleet.name, kind, fleet.years, tuple(columns), fleet.observed, OWN_LIKELIHOOD)
@@ -139,7 +143,8 @@ class Sam(Model):
         minimum = search.minimum()
         if (mode := search.marginal.mode(minimum.x)) is None:
             raise DataError(
-                "SAM cannot be computed at its starting values. Check any that you gave, and the units.", CATCH
+                "SAM cannot be computed at its starting values. Check any that you gave, and the units.",
+                CATCH,
             )
         model.anchor = Anchor(mode.states[self.joint.states], bounds.names, search.inverse)
         model._modes[minimum.x.tobytes()] = mode
@@ -149,7 +154,9 @@ class Sam(Model):
         judged = model.judge(minimum, fixed, search.hessian)
         warnings = (*doubts.held_warnings(self.layout, reasons), *judged.warnings)
         sensitivities = search.marginal.sensitivities
-        return SamFit(model, minimum, bounds, judged.inverse_hessian, judged.converged, warnings, sensitivities)
+        return SamFit(
+            model, minimum, bounds, judged.inverse_hessian, judged.converged, warnings, sensitivities
+        )
 
     def _start(self, bounds: Parameters) -> Array:
         """A stock-recruit curve starts from a rough fit with a random walk, which also sets the anchor."""
@@ -168,7 +175,9 @@ class Sam(Model):
             start[np.isin(bounds.names, walk.parameters.names)] = rough.x
             series = walk.stocks(rough.x)[0].series()
             ssb, recruits = series["ssb"][self.joint.parent_rows], series["recruitment"][1 : len(self.years)]
-            start[own[untouched]] = recruitment_start(self.configuration.recruitment, ssb, recruits)[untouched]
+            start[own[untouched]] = recruitment_start(self.configuration.recruitment, ssb, recruits)[
+                untouched
+            ]
         return start
 
     def refit(self, fit: Fit, observed: Observations, start: Array | None = None) -> Minimum:
@@ -186,7 +195,9 @@ class Sam(Model):
 
     def fitted(self, x: Array) -> dict[str, Array]:
         states = self.states(x)
-        return {one.name: np.exp(self.joint.describe(row, x, states)[0]) for row, one in enumerate(self.fleets)}
+        return {
+            one.name: np.exp(self.joint.describe(row, x, states)[0]) for row, one in enumerate(self.fleets)
+        }
 
     def error_sd(self, x: Array) -> dict[str, Array]:
         states = self.states(x)
@@ -223,7 +234,9 @@ class Sam(Model):
     def simulate(self, fit: Fit, random: np.random.Generator) -> dict[str, Array]:
         return simulate.observations(self.joint, fit.x, self.states(fit.x), random)
 
-    def simulated(self, fit: Fit, random: np.random.Generator) -> tuple[dict[str, Array], tuple[StockAtAge, ...]]:
+    def simulated(
+        self, fit: Fit, random: np.random.Generator
+    ) -> tuple[dict[str, Array], tuple[StockAtAge, ...]]:
         """The truth is a draw of the states given the data: as rough as the processes say, and near the stock."""
         distribution = _own(fit).distribution
         states = distribution.draw(random, parameters=False)[1]
@@ -231,12 +244,16 @@ class Sam(Model):
         return simulate.observations(self.joint, fit.x, states, random), (truth,)
 
     def given(self, observed: Observations) -> "Sam":
-        return self._with([replace(one, observed=observed.get(one.name, one.observed)) for one in self.fleets])
+        return self._with(
+            [replace(one, observed=observed.get(one.name, one.observed)) for one in self.fleets]
+        )
 
     def without(self, sources: Collection[str] = (), after: int | None = None) -> "Sam":
         """Each fleet loses as many years as the catches do, counted from its own last."""
         peel = 0 if after is None else int(self.years[self._catch_years - 1]) - after
-        fleets = [one.part(one.years <= one.years[-1] - peel) for one in self.fleets if one.name not in sources]
+        fleets = [
+            one.part(one.years <= one.years[-1] - peel) for one in self.fleets if one.name not in sources
+        ]
         fleets = [fleet for fleet in fleets if fleet.seen.any()]
         catches = {fleet.name for fleet in self.fleets if fleet.kind == "catch"}
         if catches & set(sources):

@@ -103,7 +103,9 @@ class Layout:
             start = KINDS[vector].start if start is None else start
             self.slots.append(Slot(vector, int(number), name, int(count), start))
 
-    def _add_table(self, vector: str, name: str, keys: Integers, counts: Integers, pairs: bool = False) -> None:
+    def _add_table(
+        self, vector: str, name: str, keys: Integers, counts: Integers, pairs: bool = False
+    ) -> None:
         """`counts` is like `keys`, and -1 outside each fleet's ages."""
         for number in np.unique(keys[(keys >= 0) & (counts > 0)]):
             where, places = (keys == number) & (counts >= 0), []
@@ -124,7 +126,9 @@ class Layout:
 
     def _observations(self) -> None:
         configuration = self.configuration
-        counts = {name: np.full(configuration.power.shape, -1) for name in ("q", "power", "sd", "link", "pair")}
+        counts = {
+            name: np.full(configuration.power.shape, -1) for name in ("q", "power", "sd", "link", "pair")
+        }
         summed = sum(len(fleet.years) for fleet in self.fleets if fleet.kind == "summed")
         for row, fleet in enumerate(self.fleets):
             if fleet.kind == "summed":

@@ -9,7 +9,7 @@ from xlstam.engine.sparse_laplace import Mode
 from xlstam.models.interface import Parameters
 from xlstam.models.sam.joint import Joint
 
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 1e-4  # of a rough standard error
 _NEAR = 1e-6  # g'H⁻¹g at which the Hessian is taken: a thousandth of a standard error from the minimum
 _SETTLED = 1e-9  # and at which a search that rounding has stopped counts as converged
 _FLAT = 1e-5  # a curvature below this is a standard error above 300
@@ -44,14 +44,15 @@ class Marginal:
         self.sensitivities = np.zeros_like(self.sensitivities)
         if here is None:
             return hessian * np.nan
+        steps = _DIFFERENCE * np.sqrt(self.joint.layout.rough_variances)
         for i in np.flatnonzero(self.free):
             parameters = self.joint.parameters(x)
-            parameters[i] += _DIFFERENCE
+            parameters[i] += steps[i]
             if (there := self.joint.laplace.mode(parameters, here.states)) is None:
                 hessian[i] = np.nan
                 continue
-            hessian[i] = (there.gradient - here.gradient)[: len(x)] / _DIFFERENCE
-            self.sensitivities[:, i] = (there.states - here.states) / _DIFFERENCE
+            hessian[i] = (there.gradient - here.gradient)[: len(x)] / steps[i]
+            self.sensitivities[:, i] = (there.states - here.states) / steps[i]
         return (hessian + hessian.T) / 2
 
 

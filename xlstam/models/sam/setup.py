@@ -46,13 +46,17 @@ def configured(
     kept = []
     for row, fleet in enumerate(fleets):
         if fleet.kind in ("catch", "summed"):
-            states = configuration.f_states[row] if fleet.kind == "catch" else configuration.f_states.max(axis=0)
+            states = (
+                configuration.f_states[row] if fleet.kind == "catch" else configuration.f_states.max(axis=0)
+            )
             fished = states[configuration.columns(fleet)] >= 0
             if (lost := fleet.ages[~fished & fleet.seen.any(axis=0)]).size:
                 notes.append(f"{fleet.name}: age {listed(lost)} left out, having no F state.")
             fleet = fleet.part(slice(None), fished)
         if gaps := int((~fleet.seen).sum()):
-            notes.append(f"{fleet.name}: {gaps} of {fleet.seen.size} values are zero or blank, and so missing.")
+            notes.append(
+                f"{fleet.name}: {gaps} of {fleet.seen.size} values are zero or blank, and so missing."
+            )
         kept.append(with_cv_weights(fleet, data, configuration.weights_are[row] == "variances"))
     _require_weights(data, configuration)
     if data.catch_cv is not None or any(survey.cv is not None for survey in data.surveys):
@@ -101,5 +105,6 @@ def _require_weights(data: StockData, configuration: SamConfiguration) -> None:
             raise DataError(f"an index of {measures} needs {needs[measures][1]}. Add them.", name)
     if configuration.recruitment not in ("random walk", "constant mean") and not spawning:
         raise ConfigurationError(
-            f"{configuration.recruitment} recruitment needs Stock weights and Maturity. Add them.", "recruitment"
+            f"{configuration.recruitment} recruitment needs Stock weights and Maturity. Add them.",
+            "recruitment",
         )

@@ -29,7 +29,9 @@ def expected(joint: Joint, x: Array, states: Array, stock: StockAtAge) -> dict[s
     with np.errstate(divide="ignore"):
         log_numbers = np.log(stock.numbers)
     for row, fleet in enumerate(joint.fleets):
-        values[fleet.name] = np.exp(joint.describe_stock(row, x, stock.years, log_numbers, fishing, biology)[0])
+        values[fleet.name] = np.exp(
+            joint.describe_stock(row, x, stock.years, log_numbers, fishing, biology)[0]
+        )
         if fleet.kind in ("catch", "summed"):
             values[fleet.name][-1] = np.nan
     return {fleet.name: values[fleet.name] for fleet in joint.fleets if fleet.kind != "summed"}

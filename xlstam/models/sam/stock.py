@@ -6,7 +6,9 @@ import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.models.dynamics import Dynamics
+from xlstam.models.sam.equations import log_recruitment
 from xlstam.models.sam.joint import Joint
+from xlstam.models.sam.parameters import recruitment_periods
 from xlstam.models.stock import StockAtAge
 
 RECENT_RECRUITMENTS = 10  # years
@@ -80,3 +82,21 @@ def stock_at_age(name: str, joint: Joint, states: Array, dynamics: Dynamics) -> 
         assumed_years=() if estimated else (int(joint.years[-1]) + 1,),
         dynamics=replace(dynamics, assessment_year_fishing=fishing[-1]),
     )
+
+
+def process_errors(joint: Joint, x: Array, states: Array) -> Array:
+    """[year after the first, state]: how far each state is from what the year before leads one to expect."""
+    n, biology, form = joint.structure.n_ages, joint.biology.stock, joint.configuration.recruitment
+    rows = np.minimum(np.arange(len(states)), len(biology.natural_mortality) - 1)
+    numbers, fishing = np.exp(states[:, :n]), joint.f_by_fleet(states).sum(axis=1)
+    natural, expected = biology.natural_mortality[rows], states[:-1].copy()
+    expected[:, 1:n] = np.log(biology.next_numbers(numbers, fishing + natural, 1.0))[:-1, 1:]
+    parameters = joint.parameters(x)
+    if form == "constant mean":
+        periods = recruitment_periods(joint.configuration, joint.years[1:])
+        expected[:, 0] = parameters[joint.layout.at("rec_pars", periods)]
+    elif form != "random walk":
+        ssb = biology.lasting(len(states)).ssb(slice(len(states)), numbers, fishing, natural)
+        first, second = parameters[joint.layout.at("rec_pars", [0, 1])].tolist()
+        expected[:, 0] = [log_recruitment(form, one, first, second) for one in np.log(ssb[joint.parent_rows])]
+    return states[1:] - expected

@@ -65,7 +65,10 @@ class Distribution:
             covariance = np.concatenate([covariance, self._projected_covariance()[None]])
         # A year's series depend on that year's states alone, so all years are nudged at once.
         base = stock_at_age("", self.joint, states, self.dynamics).series()
-        nudged = [stock_at_age("", self.joint, states + step, self.dynamics).series() for step in _STEP * np.eye(states.shape[1])]
+        nudged = [
+            stock_at_age("", self.joint, states + step, self.dynamics).series()
+            for step in _STEP * np.eye(states.shape[1])
+        ]
         errors = {}
         for name, values in base.items():
             slopes = np.column_stack([one[name] - values for one in nudged]) / _STEP
