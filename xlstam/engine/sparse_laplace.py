@@ -191,7 +191,7 @@ class SparseLaplace:
         return None
 
     def _differentiate(self, count: int, states: Array, step: Array, cholesky: BandedCholesky) -> Mode | None:
-        """With W = H⁻¹ held constant, let φ = Σ W H / 2 and v = W ∂φ/∂u. The gradient is ∂(g + φ − v ∂g/∂u)."""
+        """The gradient is that of g + φ − v ∂g/∂u, with φ = Σ W H / 2; W = H⁻¹ and v = W ∂φ/∂u are held."""
         terms = np.array([part.sum() for part in self._values.parts])
         inverse = cholesky.inverse_band()
         np.multiply(inverse.ravel()[self._entries_at], self._in_trace, out=self._weights.flat)

@@ -151,8 +151,8 @@ class CfgFile:
                 entry = self.entries[key] = _Entry(self.name, key, number)
             if found and entry is None:
                 raise InputError(
-                    "found values before any key such as $minAge. Write the file with saveConf in the R package "
-                    "stockassessment; the older format of the ADMB program is not read.",
+                    "found values before any key such as $minAge. Write the file with saveConf in the R "
+                    "package stockassessment; the older format of the ADMB program is not read.",
                     where(self.name, [number]),
                 )
             if found and entry:

@@ -1,4 +1,4 @@
-"""Reads the configuration sheet. Its blocks are found by their titles, and a missing one takes SAM's default."""
+"""Reads the configuration sheet. Blocks are found by their titles; a missing one takes SAM's default."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -139,8 +139,8 @@ class ConfigurationReader:
         if lacking := [fleet.name for fleet in needed if fleet.name not in found]:
             title = TABLES[field].title if field in TABLES else FLEETS
             raise InputError(
-                f"'{title}' has rows for {len(needed) - len(lacking)} of the data's {len(needed)} fleets. Add "
-                f"{listed(lacking)}; or delete the sheet, and `fit` writes one with SAM's defaults.",
+                f"'{title}' has rows for {len(needed) - len(lacking)} of the data's {len(needed)} fleets. "
+                f"Add {listed(lacking)}; or delete the sheet, and `fit` writes one with SAM's defaults.",
                 self.sheet.where((unknown[0] if unknown else self.tops[field], self.left)),
             )
         for row in unknown:

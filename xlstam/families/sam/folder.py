@@ -166,4 +166,5 @@ def _cells(path: Path, column: str, rows: list[Fleet | None], least: float = 1e-
 def read_csv_file(path: Path) -> Sheet:
     delimiter, rows = _split(path)
     cells = ((r, c, text.strip()) for r, row in enumerate(rows, 1) for c, text in enumerate(row, 1))
-    return Sheet(path.stem, path.name, {(r, c): _value(text, None, delimiter) for r, c, text in cells if text})
+    values = {(r, c): _value(text, None, delimiter) for r, c, text in cells if text}
+    return Sheet(path.stem, path.name, values)

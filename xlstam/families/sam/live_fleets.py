@@ -99,7 +99,8 @@ class LiveFleet:
             if not (self.observer.plus_group and column == self.columns[-1]):
                 return f"{stock.numbers.at(row, age)}*EXP(-{stock.total.at(row, age)}*{time})"
             older = self.canvas.ages[age:]
-            return f"SUMPRODUCT({stock.numbers.across(row, older)}*EXP(-{stock.total.across(row, older)}*{time}))"
+            numbers, total = stock.numbers.across(row, older), stock.total.across(row, older)
+            return f"SUMPRODUCT({numbers}*EXP(-{total}*{time}))"
         if measures == "spawning biomass":
             return stock.ssb(row)
         if measures == "catch weight":
@@ -191,7 +192,6 @@ class LiveFleet:
                 i, j = errors.columns.index(one), errors.columns.index(other)
                 log_sd = self.joint.table_at("logSdLogObs", "observation_sd", position)
                 sds = f"EXP({self.canvas.parameter(log_sd[i])}+{self.canvas.parameter(log_sd[j])})"
-                terms.append(
-                    f"{fishing.at(row, one)}*{fishing.at(row, other)}*{sds}*{self._correlation(position, i, j)}"
-                )
+                both = f"{fishing.at(row, one)}*{fishing.at(row, other)}"
+                terms.append(f"{both}*{sds}*{self._correlation(position, i, j)}")
         return f"({'+'.join(terms) or 0})/({stock.fishing.at(row, one)}*{stock.fishing.at(row, other)})"

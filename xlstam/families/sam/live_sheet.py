@@ -12,7 +12,7 @@ from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.new_sheet import NewSheet
 
 _NOTES = (
-    "Yellow cells are data, states and parameters; the rest are formulas of them. The blocks run to the right.",
+    "Yellow cells are data, states and parameters; the rest are formulas. The blocks run to the right.",
     "There is no Solver model: SAM integrates over the states, which Solver cannot do. Minimising the joint "
     "objective gives other, wrong, estimates.",
 )

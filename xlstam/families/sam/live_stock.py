@@ -199,7 +199,8 @@ class LiveStock:
 
         def density(row: int) -> str:
             def scaled(columns: Sequence[int]) -> str:
-                return f"{steps.across(row, columns)}/{steps.across(len(canvas.years) + 1, columns, fix_row=True)}"
+                own_sd = steps.across(len(canvas.years) + 1, columns, fix_row=True)
+                return f"{steps.across(row, columns)}/{own_sd}"
 
             every = scaled(range(count))
             squares, log_determinant = f"SUMPRODUCT(({every})^2)", ""

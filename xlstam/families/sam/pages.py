@@ -108,8 +108,9 @@ def _process_errors(fit: SamFit) -> Page:
         )
     ]
     note = (
-        "How far each estimate is from what the year before leads one to expect. Red is more fish, or a rise in "
-        "F. A run of one colour in the older ages points to a change in M, to migration or to unreported catch."
+        "How far each estimate is from what the year before leads one to expect. Red is more fish, or a "
+        "rise in F. A run of one colour in the older ages points to a change in M, to migration or to "
+        "unreported catch."
     )
     return Page("Process errors", "Process errors", tables, plots, [note])
 

@@ -92,7 +92,7 @@ class ConfigurationError(DataError):
 def default_configuration(
     data: StockData, fleets: Sequence[Fleet], ages: Integers | None = None
 ) -> SamConfiguration:
-    """SAM's own defaults, but for what `data` states: its plus groups, Fbar ages and what an index measures."""
+    """SAM's defaults, but for what `data` states: plus groups, Fbar ages and what an index measures."""
     if ages is None:
         aged = np.concatenate([fleet.ages for fleet in fleets if fleet.kind != "biomass"])
         ages = np.arange(aged.min(), aged.max() + 1)

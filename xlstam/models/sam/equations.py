@@ -299,7 +299,7 @@ def observation(structure: Structure, observer: Observer, gaps: bool) -> Kernel:
 
 @lru_cache(maxsize=128)
 def description(structure: Structure, observer: Observer) -> ca.Function:
-    """From ln N, F by catch fleet, parameters and data: the mean, and the matrix that makes errors standard."""
+    """From ln N, F by catch fleet, parameters and data: the mean, and a matrix that standardises errors."""
     fleet, n = Observation(structure, observer), structure.n_ages
     log_numbers, fishing = SX.sym("log_numbers", n), SX.sym("fishing", n * len(structure.f_states))
     year = Year(log_numbers, ca.vertsplit(fishing, n), fleet.biology)

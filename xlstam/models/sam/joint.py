@@ -40,7 +40,7 @@ def structure_of(configuration: SamConfiguration, fleets: Sequence[Fleet]) -> St
 
 
 class Joint:
-    """A missing observation is a state only where leaving it out would change the result, or if `every_gap`."""
+    """A missing observation is a state only if leaving it out would change the result, or `every_gap`."""
 
     def __init__(self, layout: Layout, biology: SamBiology, every_gap: bool = False) -> None:
         self.layout, self.biology = layout, biology
@@ -99,7 +99,7 @@ class Joint:
         return each[:, np.array(self.structure.f_states)]
 
     def describe(self, row: int, x: Array, states: Array) -> tuple[Array, Array]:
-        """A fleet's log predictions, [year, age]; and for each year the matrix that makes its errors standard."""
+        """A fleet's log predictions, [year, age]; and by year the matrix that standardises its errors."""
         own = states[self.fleets[row].years - self.years[0]]
         numbers, fishing = own[:, : self.structure.n_ages], self.f_by_fleet(own)
         return self.describe_stock(row, x, self.fleets[row].years, numbers, fishing, self.biology)
@@ -159,7 +159,7 @@ class Joint:
 
     @cached_property
     def f_walks(self) -> dict[int, tuple[tuple[int, ...], Integers, Integers]]:
-        """By fleet: its F states' numbers, their places in a year, and where their ln sd and atanh rho are."""
+        """By fleet: its F states' numbers, their places in a year, and those of ln sd and atanh rho."""
         configuration, walks = self.configuration, {}
         every = np.unique(configuration.f_states[configuration.f_states >= 0])
         for row, columns in enumerate(f_state_columns(configuration)):

@@ -222,7 +222,9 @@ class Sam(Model):
         return doubts.sam_doubts(self.joint, reasons, dynamics_of(self.joint, fit.x).numbers_sd)
 
     def to_flatten_selectivity(self, age: int) -> str:
-        return f"In the SAM configuration, give ages {age} and above one number in 'F states' and in 'Catchability'."
+        return (
+            f"In the SAM configuration, let ages from {age} share a number in 'F states' and 'Catchability'."
+        )
 
     def standardised_residuals(self, fit: Fit) -> dict[str, Array]:
         return _own(fit).one_step_residuals
@@ -237,7 +239,7 @@ class Sam(Model):
     def simulated(
         self, fit: Fit, random: np.random.Generator
     ) -> tuple[dict[str, Array], tuple[StockAtAge, ...]]:
-        """The truth is a draw of the states given the data: as rough as the processes say, and near the stock."""
+        """The truth is a draw of the states given the data: near the stock, and as rough as its noise."""
         distribution = _own(fit).distribution
         states = distribution.draw(random, parameters=False)[1]
         truth = stock_at_age(self.title, self.joint, states, distribution.dynamics)

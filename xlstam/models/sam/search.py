@@ -144,7 +144,7 @@ class Search:
                 self._hold(np.arange(len(self.x)) == i)
 
     def _release(self) -> bool:
-        """Whether a parameter that was put on its bound does better off it, now that the others have settled."""
+        """Whether a parameter on its bound does better off it, now that the others have settled."""
         for i in np.flatnonzero(self.held & (self.lower < self.upper)):
             low = self.x[i] <= self.lower[i]
             far = self.far_below[i] if low else self.far_above[i]
