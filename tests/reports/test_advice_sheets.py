@@ -159,14 +159,8 @@ def test_assumptions_landings_and_discards_on_the_sheet_and_in_the_json(discardi
     result, book = discarding
     first, second, third = by_hand(result.fit.stocks[0], [0.4, 0.25, 0.25])
     assumed = table_on(book["Catch options"], "Assumptions").Value
-    names = [
-        "F 2011 (ages 4-7)",
-        "Total catch 2011",
-        "Landings 2011",
-        "Discards 2011",
-        "SSB 2011",
-        "SSB 2012",
-    ]
+    names = ["Total catch 2011", "Landings 2011", "Discards 2011", "SSB 2011", "SSB 2012"]
+    names = ["F 2011 (ages 4-7)", *(f"{name} (tonnes)" for name in names)]
     assert assumed[names].tolist() == pytest.approx(
         [0.4, *first[:2], first[0] - first[1], first[2], second[2]]
     )
