@@ -71,6 +71,8 @@ class AdvicePoints:
         flim = self._adopt("Flim", flim or np.nan, "the F whose median long-term SSB is Blim")
         fp05 = long_term.f_leaving(blim, "ssb_low", near_flim, trigger, True)
         basis = "Fp.05, the F with a 5% risk of SSB below Blim under the advice rule"
+        if fp05 > flim:
+            basis += ". Above Flim, which is for a fixed F, since the rule cuts F at low SSB"
         fpa = self._adopt("Fpa", fp05 or np.nan, basis)
         if fp05 == 0 and "Fpa" not in self.own:
             self.warnings.append(

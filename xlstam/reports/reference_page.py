@@ -38,7 +38,7 @@ def reference_page(
             Table(
                 titled("For advice", stock, fit),
                 advice[["Value"]].join(advice.Basis),
-                f"{_about_blim(result)} {_about_fpa(result)}".strip(),
+                _about_blim(result),
                 formats={"Value": ANY_SIZE},
             )
         )
@@ -117,12 +117,6 @@ def _about_blim(result: ReferencePoints) -> str:
         f"Recruitment falls below an SSB of {amount(stick.b)}, where the hockey stick breaks. A benchmark "
         "might put Blim there, and not at the lowest SSB: enter it as the setting 'Blim'."
     )
-
-
-def _about_fpa(result: ReferencePoints) -> str:
-    if not result.stochastic or not result["Fpa"] > result["Flim"]:
-        return ""
-    return "Fpa is above Flim because the advice rule cuts F when SSB is low, and Flim is for a fixed F."
 
 
 def _stochastic(fit: Fit, result: ReferencePoints, units: Units) -> tuple[Table, Table, list[Plot]]:
