@@ -39,7 +39,6 @@ class CatchOptions:
     warnings: tuple[str, ...]
     tac_on_landings: bool = False
     draws: int = 0  # of which each risk is a share
-    blim: float = np.nan
 
 
 def ices_round(value: float, percent: bool = False) -> str:
@@ -175,7 +174,6 @@ def catch_options(
         tuple(warnings),
         tac_on_landings,
         draws,
-        points["Blim"],
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from xlstam.analysis.assumptions import span_of
 from xlstam.analysis.catch_options import CatchOptions, ices_round
 from xlstam.analysis.prediction import Prediction
+from xlstam.analysis.reference_points import ReferencePoints
 from xlstam.inputs.run_settings import Units
 from xlstam.models.interface import Fit
 from xlstam.reports.prediction_pages import ANY_SIZE, amount, averaged, recruitment_years, without_advice
@@ -131,16 +132,19 @@ def assumptions_table(prediction: Prediction, options: CatchOptions, units: Unit
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="variable"), ["value", "basis"])
 
 
-def advice_sentence(fit: Fit, options: CatchOptions, units: Units) -> str:
+def advice_sentence(fit: Fit, options: CatchOptions, points: ReferencePoints, units: Units) -> str:
     stock, year, row = fit.stocks[options.species], options.advice_year, options.table.iloc[0]
     whose, unit = f"{stock.name}: " if len(fit.stocks) > 1 else "", headings(stock, units)["yield"][1]
     if not row.reachable:
         return f"{whose}The MSY approach gives no catch for {year}. {row.note}"
-    sentence = f"{whose}The MSY approach gives a catch in {year} of at most {amount(row.catch)} {unit}"
+    agreed = (points.advice.basis[["Blim", "FMSY"]] == "Your own").all()
+    opening = "The" if agreed else "On default reference points, the"
+    sentence = f"{whose}{opening} MSY approach gives a catch in {year} of at most "
+    sentence += f"{amount(row.catch)} {unit}"
     if row.discards > 0:
         sentence += f", of which {amount(row.landings)} would be landed"
     sentence += f", at F {ices_round(row.fbar)}; SSB in {year + 1} would then be {amount(row.ssb_next)}"
-    if row.ssb_next < options.blim:
+    if row.ssb_next < points["Blim"]:
         at_blim = options.table.loc[f"SSB({year + 1}) = Blim"]
         if at_blim.reachable:
             return (

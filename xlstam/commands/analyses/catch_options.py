@@ -49,12 +49,12 @@ def _run(run: Run, options: list[dict[str, Any]]) -> Finding:
     from xlstam.reports.prediction_pages import amount
     from xlstam.reports.stock_pages import headings, titled
 
-    fit = run.fit
+    fit, every = run.fit, run.results[REFERENCE_POINTS.key]
     results = tuple(
         catch_options(
             fit, points, run.bootstrap, prediction=run.prediction, seed=run.seed, **options[points.species]
         )
-        for points in run.results[REFERENCE_POINTS.key]
+        for points in every
     )
     page = catch_options_page(fit, results, run.predictions, run.units)
     headlines = []
@@ -67,7 +67,9 @@ def _run(run: Run, options: list[dict[str, Any]]) -> Finding:
     json = run.by_species(results, "advice_year", "ssb", "table")
     for own, result in zip(json, results, strict=True):
         own["assumptions"] = assumptions_table(run.predictions[result.species], result, run.units)
-    sentences = [advice_sentence(fit, result, run.units) for result in results]
+    sentences = [
+        advice_sentence(fit, result, points, run.units) for result, points in zip(results, every, strict=True)
+    ]
     sentences += [why_no_advice(stock) for stock in fit.stocks if not stock.advisable]
     # The terminal has no room for the parts of F.
     brief = [
