@@ -23,6 +23,8 @@ from .commands.check import check as check
 from .commands.convert import convert as convert
 from .commands.demo import demo as demo
 from .commands.fit import fit as fit
+from .commands.inspect import Inspection as Inspection
+from .commands.inspect import inspect as inspect
 from .commands.new import new as new
 from .commands.solve import solve as solve
 from .engine.parallel import Workers as Workers

@@ -2,17 +2,27 @@
 
 import gc
 import os
+import sys
 from typing import Annotated
 
 import typer
 
-from xlstam.cli import check, convert, demo, excel, fit, new, solve
+from xlstam.cli import check, convert, demo, excel, fit, inspect, new, solve
 from xlstam.version import VERSION
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo.demo, new.new, fit.fit, check.check, solve.solve, convert.convert, excel.excel):
+for command in (
+    demo.demo,
+    new.new,
+    inspect.inspect,
+    fit.fit,
+    check.check,
+    solve.solve,
+    convert.convert,
+    excel.excel,
+):
     app.command()(command)
 
 
@@ -38,4 +48,7 @@ def main() -> None:
     gc.set_threshold(
         100_000, 50, 50
     )  # cells are many small tuples, which the collector would keep rescanning
-    app(prog_name="xlstam")
+    if sys.platform == "win32":
+        sys.argv[1:] = [os.path.expanduser(a) if a.startswith(("~/", "~\\")) else a for a in sys.argv[1:]]
+    # Otherwise cod[1].xlsx would be taken for a pattern, and cod1.xlsx be fitted.
+    app(prog_name="xlstam", windows_expand_args=False)

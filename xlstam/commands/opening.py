@@ -1,14 +1,17 @@
 """Opens whatever a command is given as BOOK."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from xlstam.commands.opening_old import open_old
+from xlstam import limits
+from xlstam.commands.opening_old import is_xls, open_old
 from xlstam.errors import InputError
-from xlstam.workbook.book import Book, label
+from xlstam.workbook.book import Book, Formula, label
 from xlstam.workbook.read import read_book
-from xlstam.workbook.read_text import sheet_name, table_files
+from xlstam.workbook.read_text import is_table_file, read_csv_file, read_csv_folder, sheet_name, table_files
 
 _CSV_TABLES = ("catch", "catches", "catchatage", "catchnumbers", "fleetcontrol")
 
@@ -18,14 +21,57 @@ def open_book(
 ) -> tuple[Book, list[str]]:
     """The book, and notes on how it was read. `formulas` says that its values alone will not do."""
     path = Path(path)
-    try:
+    with _explaining(path):
         if old := open_old(path, formulas):
             return old
         if not first_bytes(path).startswith(b"PK") and (stock := _open_text(path, overrides)):
             return stock
-    except OSError as error:
-        raise InputError(f"it cannot be read ({error.strerror}).", str(error.filename or path)) from error
-    return read_book(path), []
+        return read_book(path), []
+
+
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, InputError) as error:
+        cause = error if isinstance(error, OSError) else error.__cause__
+        if not isinstance(cause, PermissionError) and isinstance(error, InputError):
+            raise
+        assert isinstance(cause, OSError)
+        message = f"it cannot be read ({cause.strerror})."
+        if isinstance(cause, PermissionError):
+            message += " If it is open in Excel or another program, close it there."
+        raise InputError(message, str(cause.filename or path)) from cause
+
+
+def open_values(
+    path: str | PathLike[str], overrides: Mapping[str, object] | None = None
+) -> tuple[Book, list[str]]:
+    """As `open_book`, for a command that writes nothing: an .xls is not translated if it need not be."""
+    path = Path(path)
+    with _explaining(path):
+        is_small_xls = is_xls(first_bytes(path)) and path.stat().st_size <= limits.UNPACKED_BYTES
+        if is_small_xls and (book := _xls_values(path)):
+            return book, []
+    return open_book(path, overrides=overrides)
+
+
+def _xls_values(path: Path) -> Book | None:
+    """With a blank formula in each cell that has one. None if only a translation can tell what its tables are."""
+    from xlstam.inputs.finding.meaning import meaning
+    from xlstam.inputs.finding.roles import CATCH, SURVEY, role_of
+    from xlstam.workbook.xls.values import records_of, stored_values
+
+    content = path.read_bytes()
+    records = records_of(path, content)
+    names = [name.name for name in records.names if not name.hidden and len(name.name) > 1]
+    if records.never_calculated or any(role_of(meaning(n).ideas, "table") in (CATCH, SURVEY) for n in names):
+        return None
+    book = stored_values(path, content, records)
+    worksheets = (held for held in records.sheets if held.kind == "worksheet")
+    for sheet, held in zip(book.sheets, worksheets, strict=False):
+        sheet.formulas = {cell: Formula("", cell) for cell in held.formulas}
+    return book
 
 
 def first_bytes(path: Path) -> bytes:
@@ -54,7 +100,9 @@ def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book
         return read_asap(path)
     if is_table_folder(path):
         return None
-    if stocks_at(path) or (path.is_dir() and any(map(is_member, path.iterdir()))):
+    if stocks_at(path) or (
+        path.is_dir() and any(map(is_member, path.iterdir())) and not _names_a_catch(path)
+    ):
         from xlstam.families.lowestoft_book import read_lowestoft
 
         return read_lowestoft(path, overrides)
@@ -62,4 +110,25 @@ def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book
         raise InputError(
             "this is one of a stock's Lowestoft files. Give their folder or index file.", path.name
         )
+    if is_table_file(path) and path.stat().st_size:
+        return _lone_file(path)
+    if path.is_dir() and (path / "data").is_dir() and not table_files(path) and table_files(path / "data"):
+        book = replace(read_csv_folder(path / "data"), path=path)  # as ICES TAF keeps them
+        return book, [
+            f"{path.resolve().name} holds no tables itself, so those in its folder 'data' are read."
+        ]
     return None
+
+
+def _names_a_catch(folder: Path) -> bool:
+    from xlstam.inputs.finding.meaning import meaning
+
+    files = (file for file in table_files(folder) if file.suffix.lower() != ".txt")
+    return any(meaning(sheet_name(file)).ideas & {"catch", "landings"} for file in files)
+
+
+def _lone_file(path: Path) -> tuple[Book, list[str]]:
+    notes = []
+    if sum(file.suffix.lower() == path.suffix.lower() for file in table_files(path.parent)) > 1:
+        notes.append(f"Only {path.name} is read. To read the tables beside it too, give their folder.")
+    return Book(path, "text", [read_csv_file(path)]), notes

@@ -1,23 +1,33 @@
-"""The standard layout, which STAM and the VPA methods share: one sheet for each table."""
-
-import re
-from dataclasses import replace
+"""A stock's data from a workbook, for every model that takes catches and surveys by year and age."""
 
 import pandas as pd
 
 from xlstam.errors import InputError, listed
 from xlstam.inputs import settings as kinds
+from xlstam.inputs.finding import roles
+from xlstam.inputs.finding.candidates import standard_role
+from xlstam.inputs.finding.layout import RANGE, Layout
+from xlstam.inputs.finding.questions import Choice, Unsettled
+from xlstam.inputs.finding.survey_choice import choose_companions, choose_surveys
 from xlstam.inputs.gaps import mended
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.missing_tables import is_blank, no_table
+from xlstam.inputs.observations import Observed, observed
 from xlstam.inputs.plausibility import doubts, refuse_slips
 from xlstam.inputs.run_settings import BIOMASS_UNIT
 from xlstam.inputs.settings import Setting, Settings
-from xlstam.inputs.tables import Found, by_age, by_year, by_year_and_age
+from xlstam.inputs.stock_tables import StockTables
+from xlstam.inputs.surveys import SOURCE_CV as SOURCE_CV
+from xlstam.inputs.surveys import SURVEY_AGES as SURVEY_AGES
+from xlstam.inputs.surveys import SURVEY_MEASURES as SURVEY_MEASURES
+from xlstam.inputs.surveys import SURVEY_PLUS_GROUP as SURVEY_PLUS_GROUP
+from xlstam.inputs.surveys import TIMING as TIMING
+from xlstam.inputs.surveys import read_survey
+from xlstam.inputs.surveys import survey_from as survey_from
+from xlstam.inputs.tables import Found, by_age
 from xlstam.models.interface import Restriction
-from xlstam.models.stock_data import MEASURES, ByAgeAndYear, StockData, Survey
+from xlstam.models.stock_data import StockData, Survey
 from xlstam.workbook.book import Sheet, label
-from xlstam.workbook.numbers import tidy
 
 STOCK = kinds.text("Stock", "", "The stock's name, for titles.")
 NATURAL_MORTALITY = kinds.number(
@@ -38,81 +48,56 @@ F_BEFORE_SPAWNING = kinds.number(
 M_BEFORE_SPAWNING = kinds.number(
     "M before spawning", 0.0, "The fraction of a year's M that comes before spawning.", most=1
 )
-
-# One of each for every survey, after its sheet's name: 'Survey spring timing'.
-TIMING = kinds.span(
-    "timing", (0.0, 0.0), "When it runs, as a fraction of the year or a range: 0.5 to 0.75.", integers=False
-)
-SURVEY_PLUS_GROUP = kinds.switch(
-    "plus group", None, "Whether its oldest age counts all older fish. Default: if labelled like 9+."
-)
-SURVEY_MEASURES = kinds.choice("measures", MEASURES, MEASURES[0], "What a biomass index follows.")
-SURVEY_AGES = kinds.span("ages", None, "The ages in a biomass index. Default: all.")
-SOURCE_CV = kinds.number(
-    "CV", None, "One CV for all its ages, in place of a row in the CV table.", least=1e-6
-)
-
-_OTHER_NAMES = {
-    "Catch": ("Catches", "Catch at age", "Catch numbers"),
-    "Catch weights": ("Catch weight",),
-    "Stock weights": ("Stock weight",),
-    "Natural mortality": ("M",),
-    "CV": ("CVs",),
+_TABLE_OR_SETTING = {
+    setting.name: setting for setting in (NATURAL_MORTALITY, F_BEFORE_SPAWNING, M_BEFORE_SPAWNING)
 }
-_SURVEY_SHEET = re.compile(r"(surveys?|biomass[\W_]*index)", re.IGNORECASE)
 
 
-def read_stock_data(inputs: Inputs) -> StockData:
-    settings = inputs.settings
-    sheet = _sheet(inputs, "Catch")
-    if sheet is None:
-        names = listed(one.name for one in inputs.book.sheets)
-        raise InputError(
-            f"found no sheet called Catch, only: {names}. See `xlstam new stam` for the layout.",
-            inputs.book.path.name,
-        )
-    catch = inputs.register("Catch", required(by_year_and_age(sheet), sheet, "years down and ages across"))
-    cv = _read_cv(inputs)
-    surveys = tuple(_read_survey(inputs, one, cv) for one in survey_sheets(inputs))
-    catch_cv = _cv_of("Catch", cv, inputs)
-    if cv is not None and (
-        spare := {label(n) for n in cv.frame.index}
-        - {"catch", *(k for s in surveys for k in _cv_names(s.name))}
-    ):
-        name = next(name for name in cv.frame.index if label(name) in spare)
-        known = listed(["Catch", *(survey.name for survey in surveys)])
-        if catch_cv is None or any(survey.cv is None for survey in surveys):
-            raise InputError(
-                f"found a row for '{name}'. Name each row after its sheet: {known}.",
-                cv.sheet.where(cv.cell(name, "")),
-            )
-        inputs.notes.append(
-            f"{cv.sheet.where(cv.cell(name, ''))}: there is no sheet for '{name}', so its CVs are not used."
-        )
-    natural = _table_or_setting(inputs, "Natural mortality", NATURAL_MORTALITY)
-    if natural is None:
-        raise InputError(
-            "found no natural mortality. Give 'Natural mortality' on a Settings sheet, or its own sheet.",
-            inputs.book.path.name,
-        )
-    landings = _sheet(inputs, "Landings")
+def read_stock_data(inputs: Inputs, fits_surveys: bool = True) -> StockData:
+    """A model that `fits_surveys` has them looked for; any other gets only those with standard names."""
+    settings, layout = inputs.settings, inputs.layout
+    tables = StockTables(inputs)
+    for role, setting in _TABLE_OR_SETTING.items():
+        tables.choose_or_setting(role, setting)
+    sources = choose_surveys(layout, fits_surveys)
+    for sheet in layout.blank:
+        inputs.skip(sheet, "it has no values yet, and is not used.")
+    if (caught := tables.catch_source) is None:
+        raise Unsettled(layout.questions)
+    catch, of_catch = tables.catch()
+    companions = choose_companions(layout, [*tables.chosen[roles.CATCH][:1], *sources])
+    cv = CvTable(inputs)
+    surveys = [s for one in sources for s in read_survey(inputs, one, companions[one.used_as], cv.of)]
+    given = Observed(catch)
+    if len(tables.chosen[roles.CATCH]) == 1:
+        given = observed(inputs, caught, catch, companions[roles.CATCH])
+    catch_cv = cv.of(roles.CATCH)
+    cv.check_rows()
+    _check_timings(inputs, surveys)
+    natural, f_before, m_before = (
+        tables.table_or_setting(role, setting, catch.columns) for role, setting in _TABLE_OR_SETTING.items()
+    )
+    stock_weights, maturity = tables.read(roles.STOCK_WEIGHTS), tables.read(roles.MATURITY)
+    landings = tables.total_yield(catch, of_catch["catch_weights"])
+    tables.note_weights()
+    if layout.questions:
+        raise Unsettled(layout.questions)
     plus_group = settings[PLUS_GROUP]
     data = StockData(
-        catch.frame,
+        catch,
         natural,
-        surveys,
-        _read_biology(inputs, "Catch weights"),
-        _read_biology(inputs, "Stock weights"),
-        _read_biology(inputs, "Maturity"),
-        None if landings is None else read_series(inputs, "Landings", landings),
-        catch_cv,
-        catch.plus_age is not None if plus_group is None else plus_group,
-        read_fbar_ages(settings),
-        _table_or_setting(inputs, "F before spawning", F_BEFORE_SPAWNING),
-        _table_or_setting(inputs, "M before spawning", M_BEFORE_SPAWNING),
-        settings[STOCK],
-        _read_biology(inputs, "Landed fraction"),
-        _read_biology(inputs, "Landing weights"),
+        tuple(surveys),
+        stock_weights=stock_weights,
+        maturity=maturity,
+        landings=landings,
+        catch_cv=given.cv_by_age if catch_cv is None else catch_cv,
+        plus_group=caught.block.plus_age is not None if plus_group is None else plus_group,
+        fbar_ages=read_fbar_ages(settings),
+        f_before_spawning=f_before,
+        m_before_spawning=m_before,
+        name=settings[STOCK],
+        catch_observation_cv=None if inputs.from_command(SOURCE_CV.of(roles.CATCH)) else given.cv,
+        **of_catch,
     )
     data = mended(data, inputs)
     refuse_slips(data)
@@ -121,7 +106,60 @@ def read_stock_data(inputs: Inputs) -> StockData:
 
 
 def has_catch_sheet(inputs: Inputs) -> bool:
-    return inputs.book.find("Catch", *_OTHER_NAMES["Catch"]) is not None
+    """Whether the workbook has a catch table, or more than one, outside any live sheet."""
+    if any(standard_role(sheet) == roles.CATCH and not sheet.made_by for sheet in inputs.book.sheets):
+        return True
+    found = Layout(inputs.book, Settings(None, {}), inputs.claimed).having(roles.CATCH, roles.LANDED)
+    return RANGE.of(roles.CATCH) in inputs.settings or any(one.block.form == "table" for one in found)
+
+
+def _check_timings(inputs: Inputs, surveys: list[Survey]) -> None:
+    timings = inputs.layout.timings
+    lacking = [
+        s.name for s in surveys if s.name not in timings.used and TIMING.of(s.name) not in inputs.settings
+    ]
+    if lacking and len(timings.entries) > len(timings.used):
+        choices = [Choice(f"{name} timing=0.5 to 0.75", "with its own start and end") for name in lacking]
+        message = f"found timings, but none under the name of {listed(lacking)}. Rename them, or give:"
+        inputs.layout.ask(f"{lacking[0]} timing", message, choices, timings.sheets[0].where())
+
+
+class CvTable:
+    """The sheet CV: ages across, and a row for the catch and for each survey."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.table = inputs, None
+        self.sources: dict[str, bool] = {}  # whether each has a CV
+        sheet = inputs.claim("CV", "CVs")
+        if sheet is not None and _has_values(inputs, sheet):
+            form = "ages across, after the word Age, and a row for each data source"
+            self.table = inputs.register("CV", required(by_age(sheet), sheet, form))
+
+    def of(self, source: str) -> float | pd.Series | None:
+        cv = self.inputs.settings[SOURCE_CV.of(source)]
+        if cv is None and self.table is not None:
+            row = next((name for name in self.table.frame.index if label(name) in _cv_names(source)), None)
+            if row is None:
+                self.inputs.notes.append(
+                    f"The CV table has no row for {source}, so one CV is estimated for it."
+                )
+            else:
+                self.table.rows[source] = self.table.rows[row]
+                cv = self.table.frame.loc[row].sort_index()
+        self.sources[source] = cv is not None
+        return cv
+
+    def check_rows(self) -> None:
+        """A row for no source is a slip if some source has no row."""
+        if self.table is None:
+            return
+        known = {name for source in self.sources for name in _cv_names(source)}
+        for name in [name for name in self.table.frame.index if label(name) not in known][:1]:
+            where = self.table.sheet.where(self.table.cell(name, ""))
+            if not all(self.sources.values()):
+                names = listed(sorted(self.sources, key=lambda source: source != roles.CATCH))
+                raise InputError(f"found a row for '{name}'. Name each row after its sheet: {names}.", where)
+            self.inputs.notes.append(f"{where}: there is no sheet for '{name}', so its CVs are not used.")
 
 
 def read_restrictions(settings: Settings) -> tuple[Restriction, ...]:
@@ -151,23 +189,6 @@ def read_fbar_ages(settings: Settings) -> tuple[int, int] | None:
     return merged[0], merged[1]
 
 
-def read_series(inputs: Inputs, name: str, sheet: Sheet) -> pd.Series:
-    """One number for each year."""
-    table = required(by_year(sheet), sheet, "a column headed Year and one of values")
-    names = list(table.columns)
-    if len(names) > 1:
-        wanted = (label(name), "index", "value", "total")
-        names = next(
-            (hits for word in wanted if (hits := [n for n in names if label(n).startswith(word)])), names
-        )
-        if len(names) > 1:
-            raise InputError(
-                f"found several columns: {listed(names)}. Head the right one '{name}'.", sheet.where()
-            )
-    inputs.register(name, replace(table, columns={names[0]: table.columns[names[0]]}))
-    return table.frame[names[0]]
-
-
 def required(table: Found | None, sheet: Sheet, form: str) -> Found:
     if table is None:
         raise no_table(sheet, form)
@@ -176,25 +197,8 @@ def required(table: Found | None, sheet: Sheet, form: str) -> Found:
 
 def survey_sheets(inputs: Inputs) -> list[Sheet]:
     """In order of name, so that moving a sheet changes nothing."""
-    sheets = [s for s in inputs.book.sheets if not s.made_by and _SURVEY_SHEET.match(tidy(s.name))]
+    sheets = [s for s in inputs.book.sheets if not s.made_by and standard_role(s) == roles.SURVEY]
     return sorted((s for s in sheets if _has_values(inputs, s)), key=lambda sheet: label(sheet.name))
-
-
-def survey_from(
-    settings: Settings, name: str, index: pd.DataFrame | pd.Series, cv: float | pd.Series | None, plus: bool
-) -> Survey:
-    """A survey with its settings."""
-    timing = settings[TIMING.of(name)]
-    if isinstance(index, pd.Series):
-        measures, ages = settings[SURVEY_MEASURES.of(name)], settings[SURVEY_AGES.of(name)]
-        return Survey(index, name, timing, cv, measures=measures, ages=ages)
-    stated = settings[SURVEY_PLUS_GROUP.of(name)]
-    return Survey(index, name, timing, cv, plus if stated is None else stated)
-
-
-def _sheet(inputs: Inputs, name: str) -> Sheet | None:
-    sheet = inputs.book.find(name, *_OTHER_NAMES.get(name, ()))
-    return sheet if sheet is None or name == "Catch" or _has_values(inputs, sheet) else None
 
 
 def _has_values(inputs: Inputs, sheet: Sheet) -> bool:
@@ -203,68 +207,5 @@ def _has_values(inputs: Inputs, sheet: Sheet) -> bool:
     return not blank
 
 
-def _read_survey(inputs: Inputs, sheet: Sheet, cv: Found | None) -> Survey:
-    kind = _SURVEY_SHEET.match(tidy(sheet.name))
-    assert kind
-    rest = tidy(sheet.name)[kind.end() :].strip(" _-")
-    name = f"{'Survey' if label(kind[0]).startswith('survey') else 'Biomass index'} {rest}".strip()
-    sd = _cv_of(name, cv, inputs)
-    if table := by_year_and_age(sheet):
-        inputs.register(name, table)
-        return survey_from(inputs.settings, name, table.frame, sd, table.plus_age is not None)
-    if (series := by_year(sheet)) is None or "age" in map(label, series.columns):
-        raise no_table(sheet, "years down and either ages or one index across")
-    if isinstance(sd, pd.Series):
-        if sd.nunique() != 1:
-            raise InputError(f"{name} is a biomass index, so give it one CV.", cv.sheet.where() if cv else "")
-        sd = float(sd.dropna().iloc[0])
-    return survey_from(inputs.settings, name, read_series(inputs, name, sheet), sd, False)
-
-
-def _read_cv(inputs: Inputs) -> Found | None:
-    sheet = _sheet(inputs, "CV")
-    form = "ages across, after the word Age, and a row for each data source"
-    return None if sheet is None else inputs.register("CV", required(by_age(sheet), sheet, form))
-
-
 def _cv_names(source: str) -> tuple[str, ...]:
     return label(source), label(source).removeprefix("survey") or "survey"
-
-
-def _cv_of(source: str, cv: Found | None, inputs: Inputs) -> float | pd.Series | None:
-    if (single := inputs.settings[SOURCE_CV.of(source)]) is not None or cv is None:
-        return single
-    row = next((name for name in cv.frame.index if label(name) in _cv_names(source)), None)
-    if row is None:
-        inputs.notes.append(f"The CV table has no row for {source}, so one CV is estimated for it.")
-        return None
-    cv.rows[source] = cv.rows[row]
-    return cv.frame.loc[row].sort_index()
-
-
-def _read_biology(inputs: Inputs, name: str) -> ByAgeAndYear | None:
-    """A table by year and age, or one row of ages for all years."""
-    sheet = _sheet(inputs, name)
-    if sheet is None:
-        return None
-    if table := by_year_and_age(sheet):
-        inputs.register(name, table)
-        return table.frame
-    table = required(by_age(sheet), sheet, "years down and ages across, or one row of ages")
-    if len(table.rows) > 1:
-        raise InputError(
-            f"found rows {listed(table.rows)}. Give one row, or label each with its year.", sheet.where()
-        )
-    inputs.register(name, replace(table, rows={None: next(iter(table.rows.values()))}))
-    return table.frame.iloc[0]
-
-
-def _table_or_setting(inputs: Inputs, name: str, setting: Setting[float]) -> ByAgeAndYear:
-    """--set outranks the sheet, which outranks the Settings sheet."""
-    value = inputs.settings[setting]
-    if inputs.settings.origin(setting) == "command" or (table := _read_biology(inputs, name)) is None:
-        return value
-    if setting in inputs.settings:
-        inputs.notes.append(f"{inputs.settings.where(name)}: not used, since there is a sheet of {name}.")
-    inputs.settings.record[name] = "by age, from its sheet", "workbook"
-    return table

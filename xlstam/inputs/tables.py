@@ -3,8 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,22 @@ import pandas as pd
 
 from xlstam import limits
 from xlstam.errors import InputError
-from xlstam.inputs.labels import AGE_WORDS, YEAR_WORDS, age_label, is_summary, says, year_label
+from xlstam.inputs.labels import (
+    AGE_WORDS,
+    YEAR_WORDS,
+    age_label,
+    are_short_years,
+    is_summary,
+    says,
+    with_century,
+    year_label,
+)
 from xlstam.workbook.book import Sheet, Value, shown
 from xlstam.workbook.cells import Cell, Range
 from xlstam.workbook.numbers import decimal_mark, is_missing, number_at, parse_number, tidy
 
 _MISSING_CODES = (-1, -9, -99, -999, -9999)
+_NOWHERE = (0, 0)  # a cell that is always blank
 
 
 @dataclass(frozen=True)
@@ -33,9 +43,12 @@ class Found:
     turned: bool = False  # if so, `rows` are the sheet's columns
     plus_age: int | None = None
     notes: tuple[str, ...] = ()
+    places: dict[tuple[Any, Any], Cell] = field(default_factory=dict)  # where rows and columns do not say
 
     def cell(self, row: object, column: object) -> Cell:
         """A value's cell; its label's, if the table lacks the other."""
+        if (row, column) in self.places:
+            return self.places[row, column]
         only = (
             next(iter(self.columns.values())) if column is None and len(self.columns) == 1 else self.header[1]
         )
@@ -45,10 +58,23 @@ class Found:
     @property
     def area(self) -> Range:
         """The cells of its values."""
-        rows, columns = self.rows.values(), self.columns.values()
-        if self.turned:
-            rows, columns = columns, rows
-        return Range(min(rows), min(columns), max(rows), max(columns))
+        return around(self.places.values() or grid(self.rows, self.columns, self.turned).values())
+
+
+Places = dict[tuple[Any, Any], Cell]  # each value's cell, by the labels of its row and its column
+
+
+def grid(rows: dict[Any, int], columns: dict[Any, int], turned: bool) -> Places:
+    return {
+        (row, column): (c, r) if turned else (r, c)
+        for row, r in rows.items()
+        for column, c in columns.items()
+    }
+
+
+def around(cells: Iterable[Cell]) -> Range:
+    rows, columns = zip(*cells, strict=True)
+    return Range(min(rows), min(columns), max(rows), max(columns))
 
 
 class FilledCells:
@@ -100,6 +126,10 @@ def by_year_and_age(sheet: Sheet) -> Found | None:
     view, (top, left) = min(tables, key=rank)
     columns, plus_age = _age_columns(view, top, left)
     rows = _year_rows(view, top, left, columns)
+    if are_short_years(list(columns)):
+        raise view.error(
+            "found {found} where an age belongs. If it is a year, type it in full.", top, left + 1
+        )
     _refuse_unlabelled_columns(view, top, left, rows, columns)
     return _read(view, rows, columns, (top, left), plus_age)
 
@@ -209,11 +239,12 @@ def _year_rows(view: FilledCells, top: int, left: int, columns: dict[Any, int]) 
         after_the_years = bool(labelled) and row > labelled[-1][1][0]
         if after_the_years and _is_name(name):
             view.skipped.append(view.cell(row, left))
-        elif not (after_the_years and _is_total(view, row, filled, [r for _, (r, _) in labelled])):
+        elif not (after_the_years and is_total(view, row, filled, [r for _, (r, _) in labelled])):
             raise view.error(
                 "found {found} where a year belongs. Type the year, or label the row 'Total'.", row, left
             )
-    return _distinct(view, labelled, 0)
+    in_full = with_century([year for year, _ in labelled])
+    return _distinct(view, [(year, cell) for year, (_, cell) in zip(in_full, labelled, strict=True)], 0)
 
 
 def _is_name(value: Value | None) -> bool:
@@ -225,7 +256,7 @@ def _is_name(value: Value | None) -> bool:
     )
 
 
-def _is_total(view: FilledCells, row: int, columns: list[int], rows: list[int]) -> bool:
+def is_total(view: FilledCells, row: int, columns: list[int], rows: list[int]) -> bool:
     def value(r: int, c: int) -> float:
         return found if isinstance(found := view.rows[r].get(c), float) else 0.0
 
@@ -245,7 +276,7 @@ def _refuse_unlabelled_columns(
         outside = column > last or column < min(columns.values())
         if outside and _is_name(name):
             view.skipped.append(view.cell(top, column))
-        elif not (outside and _is_total(view.other_way, column, filled, list(columns.values()))):
+        elif not (outside and is_total(view.other_way, column, filled, list(columns.values()))):
             raise view.error(
                 "found {found} where an age belongs. Type the age, such as 10 or 10+, or 'Total'.",
                 top,
@@ -289,9 +320,11 @@ def read_cells(
     header: Cell,
     turned: bool = False,
     plus_age: int | None = None,
+    places: Places | None = None,
 ) -> Found:
     """Read a table whose rows and columns are known, noting each conversion."""
-    cells = [(c, r) if turned else (r, c) for r in rows.values() for c in columns.values()]
+    known = places or grid(rows, columns, turned)
+    cells = [known.get(key, _NOWHERE) for key in itertools.product(rows, columns)]
     values = np.array([number_at(sheet, cell) for cell in cells])
     inside = set(cells)
     for area in sheet.merged:
@@ -313,4 +346,4 @@ def read_cells(
     note(lambda cell, value: value in _MISSING_CODES, "negative codes read as missing.")
     values[np.isin(values, _MISSING_CODES)] = np.nan
     frame = pd.DataFrame(values.reshape(len(rows), len(columns)), list(rows), list(columns))
-    return Found(frame, sheet, rows, columns, header, turned, plus_age, tuple(notes))
+    return Found(frame, sheet, rows, columns, header, turned, plus_age, tuple(notes), places or {})

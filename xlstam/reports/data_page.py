@@ -35,6 +35,8 @@ def data_table(tables: Sequence[ListedTable], title: str = "Tables used") -> Tab
             "Because": [one.because for one in tables],
         }
     )
+    if not any(one.role for one in tables):
+        frame = frame.drop(columns="Used as")
     return Table(title, frame, formats={"Total": "#,##0.000"}, digits=7)
 
 

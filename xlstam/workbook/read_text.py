@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TELLING_WORDS = {"cp932": ("年齢", "年度", "歳"), "gbk": ("年龄", "年份"), "cp1251": ("озраст", "Год")}
 
 
 def decode(content: bytes) -> str:
@@ -30,14 +31,21 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        # Digits are the same in every code page, so a wrong guess can only misspell a name.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(_code_page(content), errors="replace")
     return re.sub("\r+\n?", "\n", text).rstrip("\x1a\x00")
 
 
+def _code_page(content: bytes) -> str:
+    """Digits are the same in every code page, so a wrong guess can only misspell a name."""
+    for encoding, words in _TELLING_WORDS.items():
+        if any(word.encode(encoding) in content for word in words):
+            return encoding
+    return "cp1252"
+
+
 def table_files(folder: Path) -> list[Path]:
-    files = (path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
-    return sorted(path for path in files if path.suffix.lower() in SUFFIXES or _is_tabbed(path))
+    files = (path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    return sorted(filter(is_table_file, files))
 
 
 def _is_tabbed(path: Path) -> bool:
@@ -68,13 +76,25 @@ def read_csv_folder(folder: Path) -> Book:
         raise InputError(
             "the folder holds no CSV files. Name them like the sheets: Catch.csv, ...", str(folder)
         )
+    return Book(folder, "text", _sheets(files, folder))
+
+
+def read_csv_file(path: Path) -> Sheet:
+    return _sheets([path], path)[0]
+
+
+def is_table_file(path: Path) -> bool:
+    return path.is_file() and (path.suffix.lower() in SUFFIXES or _is_tabbed(path))
+
+
+def _sheets(files: list[Path], given: Path) -> list[Sheet]:
     if sum(path.stat().st_size for path in files) > limits.UNPACKED_BYTES:
         raise InputError(
-            f"its CSV files exceed the limit of {limits.UNPACKED_BYTES / 1e6:,.0f} MB.", str(folder)
+            f"its CSV files exceed the limit of {limits.UNPACKED_BYTES / 1e6:,.0f} MB.", str(given)
         )
     tables = {path: _split(path) for path in files}
     marks = {path: {decimal_mark(text) for row in rows for text in row} for path, (_, rows) in tables.items()}
-    book = Book(folder, "text", [])
+    sheets = []
     for path, (delimiter, rows) in tables.items():
         # One program wrote a file, so one number that shows its decimal mark settles the others.
         alike = set().union(*(marks[other] for other in files if tables[other][0] == delimiter))
@@ -85,8 +105,8 @@ def read_csv_folder(folder: Path) -> Book:
             for c, text in enumerate(row, 1):
                 if text.strip():
                     sheet.values[r, c] = _value(text.strip(), mark, delimiter)
-        book.sheets.append(sheet)
-    return book
+        sheets.append(sheet)
+    return sheets
 
 
 def _split(path: Path) -> tuple[str, list[list[str]]]:

@@ -14,6 +14,7 @@ from xlstam.excel.worksheet.arguments import BLANK, Grid, as_sheet, numbers, sin
 from xlstam.families import registry
 from xlstam.inputs import settings as kinds
 from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.listing import list_tables
 from xlstam.inputs.settings import Setting
 from xlstam.inputs.tables import by_year_and_age
 from xlstam.models.stock_data import TABLES
@@ -29,16 +30,6 @@ class _Request:
     key: str  # the repr of the rest, in which TRUE and 1 differ
     tables: dict[str, Grid] = field(compare=False)
     settings: dict[str, object] = field(compare=False)
-
-
-class _Cells(dict[Any, Any]):
-    """Notes whether a reader went through it. A workbook may have spare sheets, but a formula has none."""
-
-    was_read = False
-
-    def items(self) -> Any:
-        self.was_read = True
-        return super().items()
 
 
 def fitted(inputs: Sequence[Grid], fixed: Mapping[Setting[Any], object]) -> Assessment:
@@ -59,22 +50,22 @@ def fitted(inputs: Sequence[Grid], fixed: Mapping[Setting[Any], object]) -> Asse
 @lru_cache(_FITS_KEPT)
 def _assessed(request: _Request) -> Assessment:
     book = _book(request.tables)
+    inputs = Inputs(book, request.settings)
+    method = registry.recognise(inputs)
+    with inputs.locating():
+        registry.family(method).read(inputs, method)
+    # A workbook may have spare sheets, but a formula has none.
+    used = {table.sheet for table in list_tables(inputs) if table.role}
+    for sheet in (sheet for sheet in inputs.unread_sheets() if sheet.name not in used):
+        raise InputError(
+            f"{method} uses no table of this name. Check the spelling, or leave it out.", sheet.name
+        )
     # One process: Excel's Python server is hidden, and workers would each open a console.
-    assessment, _ = assess(book, request.settings, Workers(1))
-    for sheet in book.sheets:
-        if isinstance(sheet.values, _Cells) and not sheet.values.was_read:
-            raise InputError(
-                f"{assessment.fit.model.name} uses no table of this name. Check the spelling, or leave it "
-                f"out.",
-                sheet.name,
-            )
-    return assessment
+    return assess(book, request.settings, Workers(1))[0]
 
 
 def _book(tables: dict[str, Grid]) -> Book:
     sheets = [as_sheet(name, _labelled(name, cells, tables)) for name, cells in tables.items()]
-    for sheet in sheets:
-        sheet.values = _Cells(sheet.values)
     return Book(Path(_FILE), "text", sheets)
 
 

@@ -21,7 +21,7 @@ _FLAGS = {"1": 1.0, "yes": 1.0, "y": 1.0, "true": 1.0, "0": 0.0, "no": 0.0, "n":
 
 def read_observers(inputs: Inputs) -> tuple[Observers | None, pd.DataFrame | None]:
     """The records, and the usage shares with their columns named as in the records."""
-    sheet, shares = inputs.book.find(OBSERVERS, "Observer", "Observer records"), inputs.book.find("Usage")
+    sheet, shares = inputs.claim(OBSERVERS, "Observer", "Observer records"), inputs.claim("Usage")
     if sheet is None:
         return None, None
     if shares is None:

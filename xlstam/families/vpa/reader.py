@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,12 @@ from xlstam.errors import DataError, InputError, listed
 from xlstam.families.vpa import options
 from xlstam.families.vpa.observers import read_observers
 from xlstam.inputs import standard
+from xlstam.inputs.finding.questions import Choice, Unsettled
+from xlstam.inputs.finding.roles import EFFORT
+from xlstam.inputs.finding.search import find_blocks
 from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.observations import read_sum
+from xlstam.inputs.run_record import KEPT_COMMAND
 from xlstam.inputs.settings import Settings
 from xlstam.inputs.tables import Found, by_age, by_year, by_year_and_age
 from xlstam.models.biology import stock_biology
@@ -42,13 +48,16 @@ def read_model(inputs: Inputs, method: str) -> Vpa:
         surveys = [cohort.survey] if fitted else []
         choices = options.read_options(settings, options.COHORT_FIELDS[method], surveys)
         return (SingleCohort if fitted else CohortVpa)(cohort, choices)
-    model, stock = STOCK_MODELS[method], _read_stock(inputs)
-    data = VpaData(stock, _read_efforts(inputs), fecundity=_optional(inputs, "Fecundity", by_age_only=True))
+    model = STOCK_MODELS[method]
+    # The methods' own sheets come first, so that none is taken for one of the stock's tables.
+    own: dict[str, Any] = {"fecundity": _optional(inputs, "Fecundity", by_age_only=True)}
     if model is PlainVpa:
-        data = replace(data, numbers=_optional(inputs, "Numbers"), terminal_f=_optional(inputs, "Terminal F"))
+        own |= {"numbers": _optional(inputs, "Numbers"), "terminal_f": _optional(inputs, "Terminal F")}
     if model is CrosslinkedVpa:
-        observers, usage = read_observers(inputs)
-        data = replace(data, observers=observers, usage=usage)
+        own["observers"], own["usage"] = read_observers(inputs)
+    efforts = _read_efforts(inputs)
+    stock = _read_stock(inputs, fits_surveys=issubclass(model, TunedVpa))
+    data = VpaData(stock, efforts or _found_effort(inputs, model is SeparableVpaWithEffort), **own)
     sources, links = [], {}
     if issubclass(model, TunedVpa):
         links = {s.name: options.SURVEY_LINK if s.by_age else options.BIOMASS_LINK for s in stock.surveys}
@@ -59,8 +68,8 @@ def read_model(inputs: Inputs, method: str) -> Vpa:
     return model(data, options.read_options(settings, options.FIELDS[method], sources, links, factors))
 
 
-def _read_stock(inputs: Inputs) -> StockData:
-    stock = standard.read_stock_data(inputs)
+def _read_stock(inputs: Inputs, fits_surveys: bool = True) -> StockData:
+    stock = standard.read_stock_data(inputs, fits_surveys)
     surveys = (replace(s, timing=_timing(inputs.settings, s.name, s.timing)) for s in stock.surveys)
     return replace(stock, surveys=tuple(surveys))
 
@@ -68,13 +77,15 @@ def _read_stock(inputs: Inputs) -> StockData:
 def _timing(settings: Settings, name: str, timing: tuple[float, float]) -> tuple[float, float]:
     """A live sheet keeps the two ends in cells of their own."""
     start, end = settings[options.START.of(name)], settings[options.END.of(name)]
-    if settings.origin(standard.TIMING.of(name)) == "command" or (start is None and end is None):
+    if settings.origin(standard.TIMING.of(name)) in ("command", KEPT_COMMAND) or (
+        start is None and end is None
+    ):
         return timing
     return (timing[0] if start is None else start), (max(timing[1], start) if end is None else end)
 
 
 def _optional(inputs: Inputs, name: str, by_age_only: bool = False) -> pd.DataFrame | pd.Series | None:
-    sheet = inputs.book.find(name)
+    sheet = inputs.claim(name)
     if sheet is None or not sheet.values:
         return None
     if not by_age_only and (table := by_year_and_age(sheet)):
@@ -101,6 +112,7 @@ def _read_efforts(inputs: Inputs) -> tuple[Effort, ...]:
     for sheet in (sheet for sheet in inputs.book.sheets if sheet.values and not sheet.made_by):
         if not (title := _EFFORT.fullmatch(tidy(sheet.name))) or title[1] is None:
             continue
+        inputs.claim(sheet.name)
         table = standard.required(by_year(sheet), sheet, "a column headed Year and one headed Effort")
         headed = {name: _EFFORT.fullmatch(name) for name in table.columns}
         for name, match in headed.items():
@@ -120,16 +132,32 @@ def _read_efforts(inputs: Inputs) -> tuple[Effort, ...]:
     return tuple(efforts)
 
 
+def _found_effort(inputs: Inputs, needed: bool) -> tuple[Effort, ...]:
+    """The series that 'Effort range' points at; or, for a method that cannot do without, the only one."""
+    layout = inputs.layout
+    chosen = layout.pointed("Effort", EFFORT)
+    if chosen is None and needed:
+        found = [one for one in layout.having(EFFORT) if one.block.form == "series" and not one.doubt]
+        if len(found) > 1:
+            choices = (Choice(f"Effort range={one.block.address}", one.description) for one in found)
+            layout.ask("Effort", f"found {len(found)} series that could be Effort. Choose one:", choices)
+            raise Unsettled(layout.questions)
+        chosen = found
+    for one in chosen or ():
+        one.used_as = "Effort"
+    return (Effort(read_sum(inputs, "Effort", chosen).iloc[:, 0], ""),) if chosen else ()
+
+
 def _fleet_sheet(inputs: Inputs, fleet: str) -> Sheet | None:
     standard_names = ("", "weight", "weights", "numbers", "atage")
-    return None if label(fleet) in standard_names else inputs.book.find(f"Catch {fleet}")
+    return None if label(fleet) in standard_names else inputs.claim(f"Catch {fleet}")
 
 
 def _read_cohort(inputs: Inputs, method: str) -> Cohort | None:
     """From tables by age alone, or as one diagonal of a stock's. None for a plain VPA of the whole stock."""
     settings, sheet = inputs.settings, inputs.book.find("Catch", "Catches", "Catch at age", "Catch numbers")
     born = settings[options.YEAR_CLASS]
-    if sheet is None or by_year_and_age(sheet) or (table := by_age(sheet)) is None:
+    if sheet is None or _has_years(sheet) or (table := by_age(sheet)) is None:
         return (
             _diagonal(_read_stock(inputs), born) if method == SingleCohort.name or born is not None else None
         )
@@ -148,7 +176,7 @@ def _read_cohort(inputs: Inputs, method: str) -> Cohort | None:
         catch = catch.drop(table.plus_age)
         inputs.notes.append(f"Age {table.plus_age}+ is left out, since a plus group mixes cohorts.")
     natural = settings[standard.NATURAL_MORTALITY]
-    if settings.origin(standard.NATURAL_MORTALITY) != "command":
+    if not inputs.from_command(standard.NATURAL_MORTALITY):
         given = series("Natural mortality", inputs.book.find("Natural mortality"), "M")
         natural = natural if given is None else given
     if natural is None:
@@ -164,6 +192,12 @@ def _read_cohort(inputs: Inputs, method: str) -> Cohort | None:
     index = series(name, surveys[0] if surveys else None, "Index", "Survey index", "Index obs", "CPUE")
     timing = _timing(settings, name, settings[standard.TIMING.of(name)])
     return Cohort(catch, natural, index, timing, born, name, settings[standard.STOCK])
+
+
+def _has_years(sheet: Sheet) -> bool:
+    """Whether the sheet holds a stock's catches. A list with one row for each year is a cohort's."""
+    tables = [block for block in find_blocks(sheet) if block.form == "table"]
+    return any(len(one.places) > len(one.years) for one in tables) or by_year_and_age(sheet) is not None
 
 
 def _diagonal(stock: StockData, born: int | None) -> Cohort:

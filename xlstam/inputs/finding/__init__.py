@@ -1,0 +1,1 @@
+"""Finds every table in a workbook, and then decides what each one is."""

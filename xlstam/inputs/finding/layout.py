@@ -1,0 +1,251 @@
+"""Decides which table of a workbook has which role, and what has to be asked instead."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from xlstam.errors import InputError
+from xlstam.inputs import settings as kinds
+from xlstam.inputs.finding import roles
+from xlstam.inputs.finding.blocks import Block
+from xlstam.inputs.finding.candidates import (
+    SURVEY_SHEET,
+    Candidate,
+    Rank,
+    candidates_on,
+    standard_role,
+    survey_name,
+)
+from xlstam.inputs.finding.meaning import meaning
+from xlstam.inputs.finding.origins import Origins
+from xlstam.inputs.finding.pointing import Pointer
+from xlstam.inputs.finding.questions import Choice, Question
+from xlstam.inputs.finding.roles import CATCH, FORMS, NOT_DATA, Verdict
+from xlstam.inputs.finding.search import find_blocks
+from xlstam.inputs.finding.timings import Timings
+from xlstam.inputs.missing_tables import is_blank
+from xlstam.inputs.settings import Settings
+from xlstam.workbook.book import Book, Sheet, label
+
+RANGE = kinds.text("range", "", "Where the table is: a range, a name, a sheet or a file; or none.")
+IGNORE = kinds.text("Ignore tables", "", "Ranges, sheets or files that are no inputs, with ; between them.")
+YEARS_RUN = kinds.choice("Years run", ("down", "across"), None, "For tables whose years look like ages.")
+FIND_TABLES = replace(
+    kinds.switch("Find tables", True, "Whether to look beyond the sheets that have standard names."),
+    formerly=False,
+)
+
+_NOT_TABLES = {"settings", "setting", "runs", "cv", "cvs"}
+_LIVE_TITLE = re.compile(r"(STAM|SAM|CEATTLE|Single cohort|(\w+ )?VPA( with effort)?) model")
+
+
+class Layout:
+    """`choose` gives a role to one table, or to none; whatever is in doubt gathers in `questions`."""
+
+    def __init__(self, book: Book, settings: Settings, claimed: set[str]) -> None:
+        self.book, self.settings, self.origins = book, settings, Origins(book)
+        self.questions: list[Question] = []
+        # Tables that are worked out from others: their values, their sources and the rule.
+        self.derived: dict[str, tuple[pd.DataFrame, list[Candidate], str]] = {}
+        self.blank: list[Sheet] = []
+        self.candidates: list[Candidate] = []
+        self._blocks: dict[str, list[Block]] = {}
+        self._pointed: dict[str, list[Candidate]] = {}
+        self.standard = False  # whether the catch is on a sheet of that name
+        self.pointing = False  # whether any setting points at a table
+        self._searching = settings[FIND_TABLES]
+        self._years_run = settings[YEARS_RUN]
+        self._to_ignore = [text.strip() for text in settings[IGNORE].split(";") if text.strip()]
+        ignored = [self.pointer(text, IGNORE.name) for text in self._to_ignore]
+        sheets = [
+            sheet
+            for sheet in book.sheets
+            if not (
+                sheet.made_by or sheet.name in claimed or label(sheet.name) in _NOT_TABLES or _is_live(sheet)
+            )
+        ]
+        timed = [sheet for sheet in sheets if "timing" in meaning(sheet.name).ideas]
+        self.timings = Timings([sheet for sheet in timed if all(sheet is not one.sheet for one in ignored)])
+        for sheet in sheets:
+            if all(sheet is not other for other in timed):
+                self._read(sheet)
+        for one in self.candidates:
+            if any(pointer.covers(one.block) for pointer in ignored):
+                self.set_aside(one, f"the setting '{IGNORE.name}' names it")
+        self.standard = any(one.role == CATCH and one.rank == Rank.STANDARD_SHEET for one in self.candidates)
+        for role in FORMS:
+            self.pointed(role, role)
+
+    def _read(self, sheet: Sheet) -> None:
+        role = standard_role(sheet)
+        if role not in (None, CATCH) and is_blank(sheet):
+            self.blank.append(sheet)
+        elif role or self._searching:
+            is_survey = bool(SURVEY_SHEET.match(sheet.name)) and any(
+                replace(RANGE, name=f"{survey_name(sheet.name)} {word}") in self.settings
+                for word in ("timing", "measures", "start")
+            )
+            self.candidates += candidates_on(sheet, self.blocks(sheet), self.origins, is_survey)
+
+    def blocks(self, sheet: Sheet) -> list[Block]:
+        if sheet.name not in self._blocks:
+            self._blocks[sheet.name] = find_blocks(sheet, self._years_run)
+        return self._blocks[sheet.name]
+
+    def pointer(self, text: str, setting: str) -> Pointer:
+        return Pointer(text, self.settings.where(setting) or setting, self.origins)
+
+    def pointed(self, name: str, role: str) -> list[Candidate] | None:
+        """The tables that the setting 'NAME range' adds up; None if it is not given."""
+        setting = RANGE.of(name)
+        if (setting not in self.settings and name != CATCH) or not (text := self.settings[setting]):
+            return None
+        if name not in self._pointed:
+            self.pointing = True
+            parts = [] if label(text) in ("none", "no") else self._added_up(text)
+            self._pointed[name] = [
+                self._point(self.pointer(part, setting.name), name, role) for part in parts
+            ]
+        return self._pointed[name]
+
+    def _added_up(self, text: str) -> list[str]:
+        """A sheet's own name may hold a plus sign."""
+        try:
+            Pointer(text, "", self.origins)
+        except InputError:
+            return text.split(" + ")
+        return [text]
+
+    def _point(self, pointer: Pointer, name: str, role: str) -> Candidate:
+        own = [one for one in self.candidates if one.rank != Rank.SETTING and pointer.covers(one.block)]
+        whole = [one.block for one in own if one.rank == Rank.STANDARD_SHEET and one.block.places]
+        block = pointer.block(role, whole or self.blocks(pointer.sheet))
+        cells = set(block.places.values())
+        same = [one for one in own if not one.block.places or cells & set(one.block.places.values())]
+        # The weights may serve the catch and the stock alike; any other table has one role.
+        shared = role.endswith("weights")
+        self.candidates = [
+            one
+            for one in self.candidates
+            if one not in same
+            or (shared and (one.role or "").lower().endswith("weights") and one.role != role)
+        ]
+        ideas = frozenset(idea for one in same for idea in one.verdict.ideas)
+        because = f"the setting '{name} range' points at it"
+        candidate = Candidate(block, Verdict(role, ideas), Rank.SETTING, self.origins, because, name)
+        self.candidates.append(candidate)
+        return candidate
+
+    def having(self, *wanted: str | None) -> list[Candidate]:
+        """The unused tables that seem to have one of these roles, but for results."""
+        return [
+            one for one in self.candidates if one.role in wanted and not one.used_as and not one.from_solver
+        ]
+
+    def set_aside(self, candidate: Candidate, because: str) -> None:
+        candidate.verdict, candidate.because = replace(candidate.verdict, role=NOT_DATA), because
+        candidate.dismissed = True
+
+    def ignoring(self, candidate: Candidate) -> Choice:
+        """The setting that leaves a table out, along with those that are left out already."""
+        self._to_ignore.append(candidate.block.address)
+        return Choice(f"{IGNORE.name}={'; '.join(self._to_ignore)}", "leaves it out")
+
+    def ask(self, about: str, message: str, choices: Iterable[Choice] = (), where: str = "") -> None:
+        self.questions.append(Question(about, message, tuple(choices), where or self.book.path.name))
+
+    def choose(
+        self, role: str, *also: str, check: Callable[[Candidate], str] | None = None, asking: bool = True
+    ) -> list[Candidate]:
+        """The role's table, or those that a setting adds up. `check` says why one cannot have the role."""
+        found = [
+            one for one in self.having(role, *also) if one.block.form in FORMS[role] or not one.block.places
+        ]
+        chosen = self.pointed(role, role)
+        if chosen is None:
+            chosen = self._best(role, found, check, asking)
+        for one in found:
+            if self._pointed.get(role) == [] and one.role == role:
+                self.set_aside(one, f"the setting '{role} range' is none")
+            elif chosen and one not in chosen and (one.role == role or _same(one, chosen[0])):
+                copy = _same(one, chosen[0])
+                self.set_aside(
+                    one,
+                    f"it is a copy of the {role} table" if copy else f"{role} is {chosen[0].block.address}",
+                )
+        for one in chosen:
+            one.used_as = role
+        return chosen
+
+    def _best(
+        self, role: str, found: list[Candidate], check: Callable[[Candidate], str] | None, asking: bool
+    ) -> list[Candidate]:
+        for one in found:
+            if one.rank > Rank.STANDARD_SHEET and check and not one.doubt and (doubt := check(one)):
+                one.verdict = replace(one.verdict, doubt=doubt)
+        best = [one for one in found if not one.doubt]
+        catch_sheets = {one.block.sheet.name for one in self.candidates if one.used_as == CATCH}
+        best.sort(key=lambda one: (one.rank, one.block.sheet.name not in catch_sheets, one.origin != "typed"))
+        best = [one for i, one in enumerate(best) if not any(_same(one, other) for other in best[:i])]
+        preferences: list[Callable[[Candidate], object]] = [
+            lambda one: one.rank,
+            lambda one: one.block.form == "number",
+            lambda one: one.origin != "typed" and not one.block.group,
+            lambda one: "full" in one.verdict.ideas,
+            lambda one: one.role != role,
+        ]
+        for key in preferences if len(best) > 1 else ():
+            lowest = min(map(key, best))  # type: ignore[type-var]
+            best = [one for one in best if key(one) == lowest]
+        if len(best) == 1 or not found:
+            return best
+        for one in found:
+            one.because = f"it may be {role}, but {one.doubt or 'so may another table'}"
+        if asking:
+            self._ask_which(role, sorted(found, key=lambda one: (bool(one.doubt), one.origin != "typed")))
+        return []
+
+    def _ask_which(self, role: str, found: Sequence[Candidate]) -> None:
+        choices = [Choice(f"{role} range={one.block.address}", one.description) for one in found]
+        message = f"found {len(found)} tables that could be {role}. Choose one"
+        if len(found) == 1:
+            message = f"found a table that could be {role}, but {found[0].doubt}. Choose"
+        elif role == CATCH:
+            message += ", or add up several with ' + ' between their ranges"
+        if role == CATCH and any("season" in one.verdict.ideas for one in found):
+            message = f"the catch is divided into seasons, and xlstam has no seasons; {message}"
+        if role not in (CATCH, roles.MORTALITY):
+            choices.append(Choice(f"{role} range=none"))
+        self.ask(role, f"{message}:", choices, found[0].block.sheet.file if len(found) == 1 else "")
+
+    def keep_to_exercise(self, catch: Candidate) -> None:
+        """A sheet with a catch table of its own is another stock, or another version of this one."""
+        rivals = [one for one in self.having(CATCH) if one.block.form == "table" and not _same(one, catch)]
+        elsewhere = {one.block.sheet.name for one in rivals} - {catch.block.sheet.name}
+        neighbours = {one.role for one in self.candidates if one.block.sheet is catch.block.sheet}
+        has_own = {one.block.sheet.name for one in self.having(CATCH)} - {catch.block.sheet.name}
+        for one in self.candidates:
+            sheet = one.block.sheet.name
+            apart = sheet in elsewhere or (sheet in has_own and one.role in neighbours)
+            if (
+                apart
+                and one.rank > Rank.STANDARD_SHEET
+                and not one.used_as
+                and one.role not in (CATCH, NOT_DATA)
+            ):
+                self.set_aside(one, "its sheet has a catch table of its own")
+
+
+def _is_live(sheet: Sheet) -> bool:
+    """A copy that the user made of xlstam's sheet of formulas."""
+    return bool(sheet.formulas and _LIVE_TITLE.fullmatch(str(sheet.values.get((1, 1)))))
+
+
+def _same(one: Candidate, other: Candidate) -> bool:
+    a, b = one.block, other.block
+    if (a.years, a.ages) != (b.years, b.ages) or not a.places or a.group != b.group:
+        return False
+    return bool(np.allclose(a.frame, b.frame, rtol=1e-9, atol=0, equal_nan=True))
