@@ -156,10 +156,10 @@ def test_formulas_with_no_stored_value_or_a_placeholder_are_computed(clean, tmp_
     assert read_data(tmp_path / "zeros.xlsx")[0] == clean
 
 
-def test_a_named_column_of_numbers_beside_the_ages_is_noted(clean, tmp_path):
+def test_a_named_column_of_numbers_beside_the_catch_is_noted(clean, tmp_path):
     tables = clean_tables()
-    tables["Survey"] = [[row[0], 12.5 if i else "Effort", *row[1:]] for i, row in enumerate(tables["Survey"])]
-    notes = ["book.xlsx, Survey!B1: the numbers labelled 'Effort' are not read."]
+    tables["Catch"] = [[row[0], 12.5 if i else "Effort", *row[1:]] for i, row in enumerate(tables["Catch"])]
+    notes = ["book.xlsx, Catch!B1: the numbers labelled 'Effort' are not read."]
     assert read_data(write_book(tmp_path / "book.xlsx", tables)) == (clean, notes)
 
 

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -49,6 +50,6 @@ def main() -> None:
         100_000, 50, 50
     )  # cells are many small tuples, which the collector would keep rescanning
     if sys.platform == "win32":
-        sys.argv[1:] = [os.path.expanduser(a) if a.startswith(("~/", "~\\")) else a for a in sys.argv[1:]]
+        sys.argv[1:] = [str(Path(a).expanduser()) if a.startswith(("~/", "~\\")) else a for a in sys.argv[1:]]
     # Otherwise cod[1].xlsx would be taken for a pattern, and cod1.xlsx be fitted.
     app(prog_name="xlstam", windows_expand_args=False)

@@ -57,7 +57,7 @@ def open_values(
 
 
 def _xls_values(path: Path) -> Book | None:
-    """With a blank formula in each cell that has one. None if only a translation can tell what its tables are."""
+    """With a blank formula in each cell that has one. None if only a translation shows its tables."""
     from xlstam.inputs.finding.meaning import meaning
     from xlstam.inputs.finding.roles import CATCH, SURVEY, role_of
     from xlstam.workbook.xls.values import records_of, stored_values

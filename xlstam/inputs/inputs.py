@@ -86,7 +86,7 @@ class Inputs:
         ]
 
     def unread(self) -> list[str]:
-        """Notes naming the user's sheets and tables of numbers that were not read, in case one is misnamed."""
+        """A note naming the sheets and tables of numbers that were not read, in case one is misnamed."""
         sheets = [s for s in self.unread_sheets() if sum(isinstance(v, float) for v in s.values.values()) > 3]
         if self.searched is None and "Catch" not in self.registered:
             return []

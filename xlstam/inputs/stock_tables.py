@@ -75,7 +75,9 @@ class StockTables:
         if setting.default is None and not (
             given or self.chosen[role] or role in (q.about for q in layout.questions)
         ):
-            message = "found no natural mortality. Give 'Natural mortality' on a Settings sheet, or its own sheet; or:"
+            message = (
+                "found no natural mortality. Give 'Natural mortality' on a Settings sheet, or its own sheet:"
+            )
             layout.ask(role, message, [Choice(f"{role}=0.2", "with this stock's M")])
 
     def table_or_setting(self, role: str, setting: Setting[float], ages: pd.Index) -> ByAgeAndYear:
@@ -98,12 +100,10 @@ class StockTables:
             frame = frame / 1000
             note = f"{role} are read as grams and divided by 1,000. 'Weight unit=kg' takes them as they are."
             self.inputs.notes.append(f"{first.block.sheet.where(first.block.corner)}: {note}")
-        if role in (roles.MATURITY, roles.LANDED_FRACTION) and "percent" in first.verdict.ideas:
-            if frame.max(axis=None) > 1:
-                frame = frame / 100
-                self.inputs.notes.append(
-                    f"{first.block.sheet.where(first.block.corner)}: read as percentages."
-                )
+        is_share = role in (roles.MATURITY, roles.LANDED_FRACTION)
+        if is_share and "percent" in first.verdict.ideas and frame.max(axis=None) > 1:
+            frame = frame / 100
+            self.inputs.notes.append(f"{first.block.sheet.where(first.block.corner)}: read as percentages.")
         if first.block.form == "number":
             return float(frame.iloc[0, 0])
         return {"row": frame.iloc[0], "series": frame.iloc[:, 0]}.get(first.block.form, frame)
@@ -183,13 +183,15 @@ class StockTables:
             and other.plus_age != max(source.block.ages)
             and discarded[other.plus_age].sum()
         ):
-            message = f"the discards end in the plus group {other.plus_age}+, and the landings do not. Give both the same ages."
+            message = (
+                f"the discards end at {other.plus_age}+, and the landings do not. Give both the same ages."
+            )
             raise InputError(message, other.sheet.where())
         unknown = discarded.reindex(landed.index).isna().all(axis=1)
         if unknown.any():
             years = listed(unknown.index[unknown])
             self.inputs.notes.append(
-                f"{other.sheet.where()}: found no discards for {years}, so those catches are the landings alone."
+                f"{other.sheet.where()}: found no discards for {years}, so those catches are the landings."
             )
         catch = landed.add(discarded.reindex(landed.index), fill_value=0)
         self._list_derived(CATCH, catch, (LANDED, DISCARDED), "their sum")
@@ -251,7 +253,7 @@ class StockTables:
         if plain and not self.chosen[CATCH_WEIGHTS] and CATCH_WEIGHTS not in self.layout.derived:
             best = max(plain, key=lambda one: bool(one.used_as))
             self.inputs.notes.append(
-                f"{best.block.sheet.where(best.block.corner)}: nothing says that these weights are the catch's. "
+                f"{best.block.sheet.where(best.block.corner)}: nothing says that these are catch weights. "
                 f"To compute yields with them, add {Choice(f'Catch weights range={best.block.address}')}"
             )
 

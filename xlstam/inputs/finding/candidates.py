@@ -189,7 +189,7 @@ def _inferred(block: Block, named: Clue | None, origins: Origins) -> Candidate:
 
 
 def _prefer_headings(found: list[Candidate]) -> None:
-    """In a list with a column 'Catch', the column 'Boats' is not the catch too, whatever the sheet is called."""
+    """Beside a column 'Catch', the column 'Boats' is not the catch too, whatever its sheet is called."""
 
     def key(one: Candidate) -> object:
         return one.block.corner, one.block.group, one.role

@@ -56,7 +56,7 @@ class Layout:
         self._pointed: dict[str, list[Candidate]] = {}
         self.standard = False  # whether the catch is on a sheet of that name
         self.pointing = False  # whether any setting points at a table
-        self._searching = settings[FIND_TABLES]
+        self._searching = FIND_TABLES not in settings or settings[FIND_TABLES]
         self._years_run = settings[YEARS_RUN]
         self._to_ignore = [text.strip() for text in settings[IGNORE].split(";") if text.strip()]
         ignored = [self.pointer(text, IGNORE.name) for text in self._to_ignore]
@@ -76,6 +76,14 @@ class Layout:
             if any(pointer.covers(one.block) for pointer in ignored):
                 self.set_aside(one, f"the setting '{IGNORE.name}' names it")
         self.standard = any(one.role == CATCH and one.rank == Rank.STANDARD_SHEET for one in self.candidates)
+        beyond = [one for one in self.candidates if not standard_role(one.block.sheet)]
+        # Only here can the earlier release, which did not look, have given other results.
+        if (
+            self.standard
+            and any(one.role not in (None, NOT_DATA) for one in beyond)
+            and not settings[FIND_TABLES]
+        ):
+            self.candidates = [one for one in self.candidates if one not in beyond]
         for role in FORMS:
             self.pointed(role, role)
 
@@ -189,7 +197,12 @@ class Layout:
         best = [one for one in found if not one.doubt]
         catch_sheets = {one.block.sheet.name for one in self.candidates if one.used_as == CATCH}
         best.sort(key=lambda one: (one.rank, one.block.sheet.name not in catch_sheets, one.origin != "typed"))
-        best = [one for i, one in enumerate(best) if not any(_same(one, other) for other in best[:i])]
+        # Copies count once. A sheet with the role's own name should have no second table at all.
+        best = [
+            one
+            for i, one in enumerate(best)
+            if standard_role(one.block.sheet) == role or not any(_same(one, other) for other in best[:i])
+        ]
         preferences: list[Callable[[Candidate], object]] = [
             lambda one: one.rank,
             lambda one: one.block.form == "number",
@@ -211,6 +224,8 @@ class Layout:
     def _ask_which(self, role: str, found: Sequence[Candidate]) -> None:
         choices = [Choice(f"{role} range={one.block.address}", one.description) for one in found]
         message = f"found {len(found)} tables that could be {role}. Choose one"
+        if len(found) == 2:
+            message = f"found a second table that could be {role}. Choose one"
         if len(found) == 1:
             message = f"found a table that could be {role}, but {found[0].doubt}. Choose"
         elif role == CATCH:

@@ -13,7 +13,7 @@ from xlstam.inputs.finding.meaning import ideas_of
 from xlstam.inputs.finding.origins import Origins, overlap
 from xlstam.inputs.finding.roles import FORMS, SURVEY, Form
 from xlstam.inputs.finding.whole_sheet import read_whole
-from xlstam.inputs.labels import age_label, with_century
+from xlstam.inputs.labels import age_label, are_short_years
 from xlstam.inputs.tables import FilledCells, around, grid
 from xlstam.workbook.book import Sheet, label
 from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW, Range
@@ -180,9 +180,9 @@ def _labels_before(view: FilledCells, rows: range, left: int, years: bool) -> di
             if (one := year_at(view, row, column) if years else age and age[0]) is None:
                 break
             labels.append(one)
-        if len(labels) == len(rows) and labels == list(range(labels[0], labels[0] + len(rows))):
-            if years or with_century(labels) == labels:
-                return dict(zip(labels, rows, strict=True))
+        in_order = len(labels) == len(rows) and labels == list(range(labels[0], labels[0] + len(rows)))
+        if in_order and (years or not are_short_years(labels)):
+            return dict(zip(labels, rows, strict=True))
     return {}
 
 

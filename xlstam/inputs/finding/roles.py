@@ -66,7 +66,7 @@ class Verdict:
 
 
 def judge(clues: Sequence[Clue], form: Form) -> Verdict:
-    """`clues` run from the nearest to the farthest. The first to give a role decides; later ones qualify it."""
+    """The nearest clue comes first. The first to give a role decides; later ones qualify it."""
     ideas: frozenset[str] = frozenset()
     used: list[Clue] = []
     role, doubt = None, ""

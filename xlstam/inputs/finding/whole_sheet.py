@@ -26,6 +26,9 @@ def whole_sheet(sheet: Sheet, role: str, blocks: list[Block]) -> Block | None:
     """The sheet's one table; None if it has several, or one that belies its name, to be judged one by one."""
     tables = [block for block in blocks if block.form == "table"]
     series = [block for block in blocks if block.form == "series"]
+    ages = [age for table in tables for age in table.ages]
+    if len(tables) > 1 and len({table.corner for table in tables}) == 1 and len(set(ages)) == len(ages):
+        tables = []  # the pieces of one whose ages are out of order
     if len(tables) > 1 or any(block.group for block in blocks) or (tables and role == roles.LANDINGS):
         return None
     if not tables and series and role == roles.CATCH:
