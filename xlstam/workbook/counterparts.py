@@ -127,7 +127,7 @@ def _tables(rows: Mapping[int, Labels]) -> list[_Table]:
         elif len(values) > 1 and row > 1:
             current = _Table(title, {row: values})
             tables.append(current)
-        else:
+        elif not str(values[0]).endswith("."):  # a sentence is a note, whose figures change from run to run
             title = title or str(values[0])
     return tables
 
