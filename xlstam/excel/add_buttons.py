@@ -13,8 +13,6 @@ from xlstam.excel.macros.sheets import CONFIGURATION, buttons_sheet, configurati
 from xlstam.reports.report import Table
 from xlstam.workbook.book import Book
 from xlstam.workbook.graft import graft
-from xlstam.workbook.package import Package
-from xlstam.workbook.read import book_from_bytes
 from xlstam.workbook.save import output_path, save
 
 # xlwings puts the workbook's path and name on a command line, and into a macro's name, as they are.
@@ -64,7 +62,7 @@ def add_buttons(
     else:
         sheets.append(configuration_sheet())
     grafted = graft(source, sheets, "excel")
-    content, macro_notes = with_macros(_with_code_names(grafted.content, source), source.path.name)
+    content, macro_notes = with_macros(grafted.content, source.path.name)
     if output is None and not in_place and target.exists() and target.read_bytes() != content:
         raise OutputError(f"{target} exists, and may hold your work. To replace it, name it with -o.")
     if unsafe := [c for c in _UNSAFE_IN_NAME if c in target.name]:
@@ -80,17 +78,3 @@ def _target(source: Book, output: str | PathLike[str] | None, in_place: bool) ->
     if output is None and not in_place and path.suffix.lower() != ".xlsm":
         output = path.with_name(f"{path.name if path.is_dir() else path.stem}.xlsm")
     return output_path(replace(source, kind="xlsm"), Path(output) if output else None, in_place, "buttons")
-
-
-def _with_code_names(content: bytes, source: Book) -> bytes:
-    """A renewed sheet takes over the VBA module of the sheet that it replaces."""
-    renewed = [sheet for sheet in source.sheets if sheet.made_by == "excel"]
-    if not renewed:
-        return content
-    old, new = Package(source.content), Package(content)
-    parts = {sheet.name: sheet.part for sheet in book_from_bytes(source.path, content).sheets}
-    for sheet in renewed:
-        properties = old.tree(sheet.part).find("{*}sheetPr[@codeName]")
-        if properties is not None and sheet.name in parts:
-            new.edit(parts[sheet.name]).find("{*}sheetPr").set("codeName", properties.get("codeName"))
-    return new.to_bytes()

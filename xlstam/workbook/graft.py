@@ -5,15 +5,16 @@ Of the existing parts only the workbook part, its relationships, the content typ
 
 import posixpath
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from xml.sax.saxutils import escape
 
-from xlstam.errors import InputError
+from xlstam.errors import InputError, listed
 from xlstam.version import FORMAT_VERSION
+from xlstam.workbook.additions import Additions, additions, attach_tables, set_aside, take_users_names
 from xlstam.workbook.book import FORMAT_MARK, SHEET_MARK, Book, CellError, Sheet
-from xlstam.workbook.cells import quoted
+from xlstam.workbook.cells import Range, quoted
 from xlstam.workbook.graft_styles import merge_styles
 from xlstam.workbook.new_sheet import PLAIN, Chart, Link, NewSheet
 from xlstam.workbook.package import (
@@ -41,6 +42,7 @@ class Grafted:
     content: bytes
     names: tuple[str, ...]  # of the new sheets, after any clash with the user's
     warnings: tuple[str, ...]
+    added_to: dict[str, tuple[str, ...]]  # the user's Tables and the like, by the replaced sheet that held them
 
 
 def graft(book: Book, sheets: Sequence[NewSheet], command: str, package: Package | None = None) -> Grafted:
@@ -54,21 +56,70 @@ def graft(book: Book, sheets: Sequence[NewSheet], command: str, package: Package
         s.name.casefold() for s in old
     }
     sheets = _renamed(sheets, taken)
-    renewed = {sheet.name.casefold() for sheet in sheets}
-    warnings = []
+    renewed = {sheet.name.casefold(): sheet for sheet in sheets}
+    taken |= {sheet.name.casefold() for sheet in old}
     in_use = _referred_to(package, book, old)
+    warnings, added_to = [], {}
+    inherited: dict[str, _Inheritance] = {}
     for sheet in old:
-        if sheet.name in in_use and sheet.name.casefold() not in renewed:
-            warnings.append(
-                f"Sheet '{sheet.name}' is from an earlier run, and is kept because you refer to it."
-            )
-        else:
+        new = renewed.get(sheet.name.casefold())
+        added = additions(package, sheet, new)
+        if new is None and (sheet.name in in_use or added.described):
+            reason = f"it holds your {listed(added.described)}" if added.described else "you refer to it"
+            warnings.append(f"Sheet '{sheet.name}' is from an earlier run, and is kept because {reason}.")
+        elif new is None:
             _remove_sheet(package, sheet.name)
-    if in_use:
+        else:
+            inherited[new.name], notes = _make_way(package, sheet, added, taken)
+            warnings += notes
+            if added.described:
+                added_to[sheet.name] = added.described
+    if in_use or added_to:
         recalculate_on_load(package)
-    _add_sheets(package, sheets)
+    parts = _add_sheets(package, sheets)
     _add_names(package, sheets, command)
-    return Grafted(package.to_bytes(), tuple(sheet.name for sheet in sheets), tuple(warnings))
+    for name, inheritance in inherited.items():
+        _hand_down(package, name, parts[name], inheritance)
+    return Grafted(package.to_bytes(), tuple(sheet.name for sheet in sheets), tuple(warnings), added_to)
+
+
+@dataclass(frozen=True)
+class _Inheritance:
+    """What a new sheet takes over from the one that it replaces."""
+
+    names: list[Element]
+    tables: dict[str, Range]
+    code_name: str | None  # ties the sheet to its VBA module
+
+
+def _make_way(
+    package: Package, sheet: Sheet, added: Additions, taken: set[str]
+) -> tuple[_Inheritance, list[str]]:
+    entry = _entry(package, sheet.name)
+    names = take_users_names(package, _sheet_list(package).index(entry))
+    if added.tables is None:
+        name = free_name(f"{sheet.name[:21]} (earlier)", taken)
+        set_aside(package, sheet, entry, name)
+        note = (
+            f"Your {listed(added.described)} cannot move to the new sheet '{sheet.name}', so the old sheet "
+            f"is kept as '{name}'. Whatever reads it there still gets the earlier run's values."
+        )
+        return _Inheritance(names, {}, None), [note]
+    # Without parsing the sheet, which may be large.
+    code_name = re.search(rb'<(?:\w+:)?sheetPr [^>]*?codeName="([^"]+)"', package.read(sheet.part))
+    _remove_sheet(package, sheet.name, sparing=added.tables)
+    return _Inheritance(names, added.tables, code_name[1].decode() if code_name else None), []
+
+
+def _hand_down(package: Package, name: str, part: str, inheritance: _Inheritance) -> None:
+    position = _sheet_list(package).index(_entry(package, name))
+    for defined in inheritance.names:
+        defined.set("localSheetId", str(position))
+        package.edit(package.workbook).find("{*}definedNames").append(defined)
+    if inheritance.tables:
+        attach_tables(package, part, inheritance.tables)
+    if inheritance.code_name:
+        section(package.edit(part), "sheetPr", ("sheetPr",)).set("codeName", inheritance.code_name)
 
 
 def new_workbook(sheets: Sequence[NewSheet]) -> bytes:
@@ -155,6 +206,10 @@ def _sheet_list(package: Package) -> Element:
     return package.edit(package.workbook).find("{*}sheets")
 
 
+def _entry(package: Package, name: str) -> Element:
+    return next(entry for entry in _sheet_list(package) if entry.get("name") == name)
+
+
 def _referred_to(package: Package, book: Book, old: Sequence[Sheet]) -> set[str]:
     """Which of the old result sheets the user's formulas, names, charts or pivot tables mention."""
     if not old:
@@ -176,14 +231,14 @@ def _referred_to(package: Package, book: Book, old: Sequence[Sheet]) -> set[str]
     return found
 
 
-def _remove_sheet(package: Package, name: str) -> None:
+def _remove_sheet(package: Package, name: str, sparing: Collection[str] = ()) -> None:
     root, listing = package.edit(package.workbook), _sheet_list(package)
-    entry = next(entry for entry in listing if entry.get("name") == name)
+    entry = _entry(package, name)
     position = listing.index(entry)
     relation = next(r for r in package.relations(package.workbook) if r.id == relation_id(entry))
     listing.remove(entry)
     package.unrelate(package.workbook, relation)
-    for part in {relation.part, *package.reachable(relation.part)} - package.reachable():
+    for part in {relation.part, *package.reachable(relation.part)} - package.reachable() - set(sparing):
         package.remove(part)
     drop_calculation_chain(package)
     # Scopes and tabs are positions in the list of sheets.
@@ -200,16 +255,20 @@ def _remove_sheet(package: Package, name: str) -> None:
                 view.set(key, str(tab - 1 if tab > position else next(visible, 0)))
 
 
-def _add_sheets(package: Package, sheets: Sequence[NewSheet]) -> None:
+def _add_sheets(package: Package, sheets: Sequence[NewSheet]) -> dict[str, str]:
+    """Returns each sheet's part, by its name."""
     donor = write_sheets(sheets, partial(merge_styles, package))
     listing = _sheet_list(package)
     parts = [relation.part for relation in donor.relations(donor.workbook) if relation.kind == "worksheet"]
+    copies = {}
     for sheet, part in zip(sheets, parts, strict=True):
         # A second selected tab would group the sheets, and the user's next edit would go into both.
         donor.write(part, donor.read(part).replace(b' tabSelected="1"', b"", 1))
-        link = package.relate(package.workbook, "worksheet", _copy_part(package, donor, part))
+        copies[sheet.name] = _copy_part(package, donor, part)
+        link = package.relate(package.workbook, "worksheet", copies[sheet.name])
         number = max((int(entry.get("sheetId")) for entry in listing), default=0) + 1
         child(listing, "sheet", name=sheet.name, sheetId=str(number)).set(f"{{{RELATION}}}id", link)
+    return copies
 
 
 def _copy_part(package: Package, donor: Package, part: str) -> str:

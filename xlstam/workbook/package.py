@@ -16,6 +16,7 @@ from xlstam.errors import InputError
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 RELATION = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 CONTENT_TYPES = "[Content_Types].xml"
+_NO_RELATIONS = b'<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships"/>'
 
 Element = Any  # lxml has no type information
 
@@ -127,6 +128,9 @@ class Package:
         return next((r.part for r in self.relations(part) if r.kind == kind and r.part in self), None)
 
     def relate(self, part: str, kind: str, target: str) -> str:
+        if relations_part(part) not in self:
+            self.write(relations_part(part), _NO_RELATIONS)
+            self.declare(relations_part(part), "application/vnd.openxmlformats-package.relationships+xml")
         links = self.edit(relations_part(part))
         used = {link.get("Id") for link in links}
         new = next(name for n in range(1, len(used) + 2) if (name := f"rId{n}") not in used)

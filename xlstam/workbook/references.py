@@ -11,7 +11,7 @@ from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW, Cell, Range, column_let
 from xlstam.workbook.counterparts import Counterparts
 from xlstam.workbook.graft import free_name, values_of
 from xlstam.workbook.new_sheet import NewSheet
-from xlstam.workbook.package import Element, Package
+from xlstam.workbook.package import Element, Package, relation_id
 from xlstam.workbook.patch import formula_at, set_formulas
 
 _CORNER = r"(\$?)([A-Z]{0,3})(\$?)(\d*)"
@@ -27,7 +27,7 @@ _HOLD_FORMULAS = ("f", "formula", "formula1", "formula2", "definedName", "calcul
 class Followed:
     kept: list[NewSheet] = field(default_factory=list)  # copies of old sheets, for cells that are gone
     formulas: dict[str, dict[Cell, Formula]] = field(default_factory=dict)  # those rewritten, by sheet
-    elsewhere: int = 0  # how many were rewritten in names, charts, formats and pivot tables
+    elsewhere: list[str] = field(default_factory=list)  # those in names, charts and the like, for a message
     warnings: list[str] = field(default_factory=list)
 
 
@@ -90,19 +90,25 @@ class _Mover:
         # The cells of a shared formula are written out together.
         return {cell: new for cell, new in rewritten.items() if mentioning[cell].origin in origins}
 
-    def in_part(self, root: Element) -> int:
-        """All but the formulas of cells. Returns how many were changed."""
-        changed = 0
+    def in_part(self, root: Element) -> list[str]:
+        """All but the formulas of cells. Returns what was changed, as it read before."""
+        changed = []
         for element in root.iter(*(f"{{*}}{tag}" for tag in _HOLD_FORMULAS)):
             text = element.text or ""
             if not element.getparent().tag.endswith("}c") and self.moved(text) != text:
-                element.text, changed = self.moved(text), changed + 1
+                changed.append(f"{_holder(element)} ({text})")
+                element.text = self.moved(text)
         for source in root.iter("{*}worksheetSource"):  # of a pivot table
             text = f"{quoted(source.get('sheet', ''))}!{source.get('ref', '')}"
             if self.moved(text) != text:
                 sheet, _, area = self.moved(text).rpartition("!")
                 source.attrib.update({"sheet": _unquoted(sheet), "ref": area})
-                changed += 1
+                changed.append(f"a pivot table ({text})")
+        for link in root.iter("{*}hyperlink"):
+            text = link.get("location", "")
+            if not relation_id(link) and self.moved(text) != text:
+                link.set("location", self.moved(text))
+                changed.append(f"a link ({text})")
         return changed
 
     def moved(self, formula: str) -> str:
@@ -167,6 +173,14 @@ def _parts_that_mention(package: Package, book: Book, mover: _Mover, command: st
             content = package.read(part)
             if any(name in content for name in names):
                 yield part
+
+
+def _holder(formula: Element) -> str:
+    if formula.tag.endswith("}definedName"):
+        return f"the name {formula.get('name')}"
+    if "chart" in formula.tag:
+        return "a chart"
+    return "a conditional format, drop-down, sparkline or Table"
 
 
 def _unquoted(sheet: str) -> str:
