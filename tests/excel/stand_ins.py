@@ -2,15 +2,10 @@
 
 pyOpenVBA has a VBA interpreter with a model of Excel, which runs the macros read back out of a file. What it
 lacks is filled in here, and only under names that it finds in Excel's type library.
-xlwings' own Windows code runs too, with pywin32 mocked.
 """
 
-import ctypes
 import re
-import sys
-from contextlib import contextmanager
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -19,64 +14,40 @@ import xlwings
 from pyopenvba import ExcelFile
 from pyopenvba.apps.excel import Application, ExcelApplication, Range, Workbook, Worksheet, _sheet_copy
 from pyopenvba.apps.excel._io import save_workbook
-from pyopenvba.interpreter import EMPTY, MISSING, VBAArray, VBAErrorValue, VBAObject, method, to_text
+from pyopenvba.interpreter import EMPTY, MISSING, VBAArray, VBAObject, member, method, setter, to_text
 from pyopenvba.interpreter._inventory import members_of
 from pyopenvba.interpreter._objects import MemberSpec
 from pyopenvba.interpreter._values import error
 
-OMITTED = -2147352572  # how COM passes an argument that was left out
-_PYWIN32 = ("pythoncom", "pywintypes", "win32api", "win32con", "win32event", "win32gui", "win32process")
-_WIN32COM = ("", ".client", ".server", ".server.util", ".server.dispatcher", ".server.policy")
-
-
-@contextmanager
-def xlwings_on_windows():
-    """Yields xlwings.udfs, with xlstam's functions declared through its real decorators."""
-    mocked = {name: mock.MagicMock() for name in (*_PYWIN32, "win32timezone", "xlwings._win32patch")}
-    mocked |= {f"win32com{part}": mock.MagicMock() for part in _WIN32COM}
-    mocked["xlwings.com_server"] = mock.MagicMock()
-    mocked["pythoncom"].__file__ = "pythoncom.dll"
-    mocked["pywintypes"].TimeType = type("TimeType", (), {})
-    mocked["pywintypes"].com_error = type("com_error", (Exception,), {})
-    import_module("xlstam.excel.macros.wrappers")  # so that undoing the mocks unloads nothing of ours
-    with (
-        mock.patch.dict(sys.modules, mocked),
-        mock.patch.multiple(
-            ctypes, create=True, **dict.fromkeys(("oledll", "windll", "PyDLL"), mock.MagicMock())
-        ),
-        mock.patch("atexit.register", lambda function: function),
-    ):
-        sys.modules.pop("xlstam.excel.udfs", None)
-        windows, udfs = import_module("xlwings._xlwindows"), import_module("xlwings.udfs")
-        engines = {"excel": xlwings.Engine(impl=windows.engine)}
-        with mock.patch.multiple(xlwings, func=udfs.xlfunc, arg=udfs.xlarg, engines=engines):
-            yield udfs
+from xlstam.excel.macros.wrappers import UDF_MODULE
+from xlstam.excel.worksheet.catalogue import functions
 
 
 class Server(VBAObject):
-    """xlwings' COM server, which hands a wrapper's arguments to call_udf."""
+    """Where a wrapper's call ends here. tests/windows/ goes on through xlwings' DLL and COM server."""
 
-    def __init__(self, udfs):
-        self.udfs, self.results = udfs, []
+    def __init__(self):
+        self.results = []
 
     @method
     def CallUDF(self, module, name, arguments, book, caller):
-        self.results.append(self.udfs.call_udf(module, name, [_over_com(one) for one in arguments.items]))
+        assert module == UDF_MODULE
+        function = next(function for function in functions() if function.name == name)
+        self.results.append(function(*map(_as_rows, arguments.items)))
         return self.results[-1][0][0]
 
 
-def _over_com(value):
+def _as_rows(value):
     if hasattr(value, "vba_get"):
         value = value.vba_get("Value")
     if isinstance(value, VBAArray):
         (top, bottom), (left, right) = value.bounds
-        return tuple(
-            tuple(_over_com(value.get([r, c])) for c in range(left, right + 1))
-            for r in range(top, bottom + 1)
-        )
-    if isinstance(value, VBAErrorValue):
-        return value.number - 2146828288
-    return OMITTED if value is MISSING else None if value is EMPTY else value
+        return [[_as_rows(value.get([r, c])) for c in range(left, right + 1)] for r in range(top, bottom + 1)]
+    return None if value is MISSING or value is EMPTY else value
+
+
+def _items(collection):
+    return [collection.vba_get("Item", [i + 1]) for i in range(int(collection.vba_get("Count")))]
 
 
 class Excel:
@@ -87,9 +58,13 @@ class Excel:
         self.book = self.app.application._this_workbook = self.app.workbook
         self.statuses, self.alerts, self.relinked, self.described = [], [], [], {}
         self.copy_that_fails = None
+        self.tab_colours = {}  # by whether the sheet is this workbook's, and its name
+        self.path = Path(path)
         with ExcelFile(path) as file:
             for name in ("xlstam_buttons", "xlstam_help", "xlwings_udfs"):
                 source = re.sub(r"(?m)^Attribute \w+\.VB_Description .*\n", "", file.get_module(name))
+                source = re.sub(r"Private Declare .*\n.*\n", _SET_VARIABLE, source)  # it cannot call a DLL
+                source = source.replace('Environ$("PYTHONSAFEPATH")', '"as it was"')
                 self.app.add_module(source, name=name)
         self._fill_in(monkeypatch)
         self._stand_in_for_xlwings(monkeypatch)
@@ -129,6 +104,11 @@ class Excel:
             }
             destination.sheet.cells_.update(copies)
             destination.sheet.shape_changed()
+            # The worse of two cases: a link that was pasted leads back to its own workbook.
+            for link in _items(cells.sheet.vba_get("Hyperlinks")):
+                anchor = destination.sheet.vba_get("Range", [link.vba_get("Range").vba_get("Address")])
+                where = [anchor, f"C:\\Temp\\{cells.sheet.book.name}", link.vba_get("SubAddress")]
+                destination.sheet.vba_get("Hyperlinks").vba_get("Add", where)
 
         def links(book, kind):
             others = [one.name for one in self.app.workbooks() if one is not book]
@@ -148,7 +128,8 @@ class Excel:
         add(Application, "CopyObjectsWithCells", lambda app: True, setter=lambda app, value: None)
         add(Application, "Caller", lambda app: self.app.sheet(1).sheet.vba_get("Range", ["A1"]))
         add(Application, "MacroOptions", describe, "Macro", "Description", "Category", "ArgumentDescriptions")
-        add(Application, "CommandBars", lambda app, name: _Toolbar(), "Index")
+        add(Application, "EnableCancelKey", lambda app: 1, setter=lambda app, value: None)
+        add(Worksheet, "Tab", lambda sheet: _Tab(self.tab_colours, (sheet.book is self.book, sheet.name)))
 
     def _stand_in_for_xlwings(self, monkeypatch):
         """Real xlwings Book and App objects, on a few methods of an engine of our own."""
@@ -166,18 +147,34 @@ class Excel:
             def alert(self, prompt, title, buttons, mode, callback):
                 excel.alerts.append((mode, prompt))
 
-        caller = xlwings.Book(impl=SimpleNamespace(name=self.book.name, app=App()))
-        monkeypatch.setattr(xlwings.Book, "_mock_caller", caller, raising=False)
+        class Book(SimpleNamespace):
+            name, app = self.book.name, App()
+            fullname = property(lambda self: str(excel.path))
+
+        class Caller(xlwings.Book):
+            sheet_names = property(lambda self: excel.sheet_names())
+            sheets = property(lambda self: {name: _Sheet(excel.app.sheet(name)) for name in self.sheet_names})
+
+        monkeypatch.setattr(xlwings.Book, "caller", lambda: Caller(impl=Book()))
         self.bridge = _Bridge()
         self.app.add_module(_XLWINGS, name="xlwings")
         self.app.run("Connect", self.bridge)
 
 
+_SET_VARIABLE = """
+Private Function SetEnvironmentVariableA(ByVal variableName As String, ByVal newValue As String) As Long
+    Outside().SetVariable variableName, newValue
+End Function
+"""
+
 _XLWINGS = """
 Private bridge As Object
-Public Sub Connect(outside)
-    Set bridge = outside
+Public Sub Connect(given)
+    Set bridge = given
 End Sub
+Function Outside()
+    Set Outside = bridge
+End Function
 Public Function RunPython(PythonCommand As String)
     bridge.Python PythonCommand
 End Function
@@ -187,8 +184,22 @@ End Function
 """
 
 
+class _Sheet:
+    def __init__(self, sheet):
+        self.sheet = sheet
+
+    def range(self, cell):
+        value = property(lambda _: self.sheet.value(cell), lambda _, new: self.sheet.set_value(cell, new))
+        return type("Range", (), {"value": value})()
+
+
 class _Bridge(VBAObject):
-    server = None
+    def __init__(self):
+        self.server, self.environment, self.environment_at_start = Server(), {}, None
+
+    @method
+    def SetVariable(self, name, value):
+        self.environment[name] = value
 
     @method
     def Python(self, command):
@@ -196,14 +207,22 @@ class _Bridge(VBAObject):
 
     @method
     def Server(self):
+        self.environment_at_start = dict(self.environment)
         return self.server
 
 
-class _Toolbar(VBAObject):
-    @method
-    def Controls(self, index):
-        return self
+class _Tab(VBAObject):
+    def __init__(self, colours, key):
+        self.colours, self.key = colours, key
 
-    @method
-    def Enabled(self):
-        return True
+    @member
+    def ColorIndex(self):
+        return 1 if self.key in self.colours else -4142
+
+    @member
+    def Color(self):
+        return self.colours[self.key]
+
+    @setter("Color")
+    def _set_colour(self, value):
+        self.colours[self.key] = value

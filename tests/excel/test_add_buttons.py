@@ -60,7 +60,7 @@ def test_the_copy_has_buttons_macros_and_this_python(book):
 
     *sheets, _, configuration = read_book(output).sheets
     assert [sheet.values for sheet in sheets] == [sheet.values for sheet in read_book(book).sheets]
-    settings = {configuration.values[row, 1].upper(): configuration.values[row, 2] for row in range(1, 5)}
+    settings = {configuration.values[row, 1].upper(): configuration.values[row, 2] for row in range(1, 6)}
     assert configuration.name == "xlwings.conf" and all(
         f'GetConfig("{key}"' in found["xlwings"] for key in settings
     )
@@ -103,6 +103,15 @@ def test_fit_keeps_the_macros(book):
     macros = xlstam.add_buttons(book).output
     results = xlstam.fit(macros).output
     assert results.suffix == ".xlsm" and modules(results) == modules(macros) and schema_errors(results) == []
+
+
+def test_a_second_fit_leaves_no_sheet_module_without_its_sheet(book):
+    macros = xlstam.add_buttons(xlstam.fit(book).output).output
+    again = read_book(xlstam.fit(macros).output)
+    with zipfile.ZipFile(again.path) as archive:
+        code_names = [re.search(rb'codeName="(\w+)"', archive.read(s.part))[1].decode() for s in again.sheets]
+    assert sorted(code_names) == sorted(name for name in modules(again.path) if name.startswith("Sheet"))
+    assert schema_errors(again.path) == []
 
 
 def test_a_folder_of_tables_becomes_a_workbook(tmp_path):

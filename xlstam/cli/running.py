@@ -4,9 +4,10 @@ import io
 import json
 import os
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from xlstam.commands.results import Result
     from xlstam.engine.parallel import Progress
     from xlstam.reports.report import Table
+
+_QUIET_SECONDS = 10.0  # before a line of progress, and between two
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="OUT", help="Where to write the result.")
@@ -37,7 +40,7 @@ def run(work: "Callable[[Progress], Result]", as_json: bool) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old Windows console cannot show every name
     try:
-        with _progress_bars() as progress, redirect_stdout(sys.stderr), warnings.catch_warnings():
+        with _progress() as progress, redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             result = work(progress)
     except KeyboardInterrupt:
@@ -83,16 +86,31 @@ def _fail(message: str, status: int, as_json: bool) -> None:
     raise typer.Exit(status)
 
 
+def _progress() -> "AbstractContextManager[Progress]":
+    return _progress_bars() if sys.stderr.isatty() else nullcontext(_progress_lines())
+
+
+def _progress_lines() -> "Progress":
+    """For a log or a pipe: one line for each kind of work that is under way once the run has grown long."""
+    last, told = time.monotonic(), set()
+
+    def report(label: str, done: int, total: int) -> None:
+        nonlocal last
+        if label not in told and done < total and time.monotonic() - last >= _QUIET_SECONDS:
+            last = time.monotonic()
+            told.add(label)
+            print(f"Still working: {label}...", file=sys.stderr, flush=True)
+
+    return report
+
+
 @contextmanager
 def _progress_bars() -> "Iterator[Progress]":
-    """Bars on standard error, if it is a terminal."""
     with ExitStack() as stack:
         bars: list[Any] = []
         tasks: dict[str, Any] = {}
 
         def report(label: str, done: int, total: int) -> None:
-            if not sys.stderr.isatty():
-                return
             if not bars:
                 from rich import console, progress
 

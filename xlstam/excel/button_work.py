@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 from xlstam.commands.analyses.catch_options import CATCH_OPTIONS
 from xlstam.commands.analyses.declaration import EVERY_DIAGNOSTIC
@@ -12,23 +11,20 @@ from xlstam.commands.check import check_book
 from xlstam.commands.results import Result
 from xlstam.commands.solve import solve_book
 from xlstam.engine.parallel import Progress, Workers
+from xlstam.excel.changes import Changes, changes_for
 from xlstam.inputs import run_settings
 from xlstam.inputs.inputs import Inputs
 from xlstam.workbook.book import Book, shown
-from xlstam.workbook.cells import Cell, address
-from xlstam.workbook.graft import free_name, graft, new_workbook
-from xlstam.workbook.new_sheet import NewSheet
-from xlstam.workbook.read import book_from_bytes, sheet_mark
 
 REPLICATES = 1000  # for Do Boot, unless the workbook gives a number
-_LINES_SHOWN = 6
+_LINES_SHOWN = 7
 
 
 @dataclass(frozen=True)
 class Outcome:
     ok: bool
     message: str
-    results: bytes = b""  # a workbook for the macro XlstamApply; see macros/xlstam_buttons.bas
+    changes: Changes = field(default_factory=Changes)
 
 
 @dataclass(frozen=True)
@@ -46,8 +42,8 @@ def _fit(
     book: Book, progress: Progress, show: str = "Summary", wanted: Mapping[str, object] | None = None
 ) -> Outcome:
     assessment, sheets = assess(book, wanted or {}, Workers(None, progress))
-    results, notes = _results(book, sheets, "fit", show if assessment.fit.converged else "Summary")
-    return Outcome(assessment.ok, _message(assessment, notes), results)
+    changes = changes_for(book, sheets, "fit", show if assessment.fit.converged else "Summary")
+    return _outcome(assessment, [], changes)
 
 
 def _bootstrap(book: Book, progress: Progress) -> Outcome:
@@ -73,62 +69,28 @@ def _check(book: Book, progress: Progress) -> Outcome:
         for row in check.mismatches.head(3).itertuples()
     ]
     lines += [f"Worth a look: {row.cell}, {row.finding}." for row in check.irregular.head(3).itertuples()]
-    return Outcome(check.ok, _message(check, lines))
+    return _outcome(check, lines, Changes())
 
 
 def _solve(book: Book, progress: Progress) -> Outcome:
     solution, _, sheets = solve_book(book, progress=progress)
     for sheet in sheets:
         sheet.hidden_names.clear()  # they mark values that xlstam stored, and here Excel computes them
-    results, notes = _results(book, sheets, "solve", "", solution.inputs)
-    lines = [
-        f"{one.sheet}: {one.status}."
-        + f" The objective went from {one.start_objective:.8g} to {one.objective:.8g}."
-        * math.isfinite(one.objective)
-        for one in solution.models
-    ]
-    return Outcome(solution.ok, _message(solution, [*lines, *notes]), results)
+    lines = []
+    for one in solution.models:
+        line = f"{one.sheet}: {one.status}."
+        if math.isfinite(one.objective):
+            line += f" The objective went from {one.start_objective:.8g} to {one.objective:.8g}."
+        lines.append(line)
+    return _outcome(solution, lines, changes_for(book, sheets, "solve", values=solution.inputs))
 
 
-def _message(result: Result, more: Sequence[str]) -> str:
+def _outcome(result: Result, more: Sequence[str], changes: Changes) -> Outcome:
+    """A message box is small, but what became of the user's references and sheets is never cut from it."""
     lines = [*(line for line in result.brief() if isinstance(line, str)), *more, *result.warnings]
-    rest = [f"And {len(lines) - _LINES_SHOWN - 1} more."] * (len(lines) > _LINES_SHOWN + 1)
-    return "\n\n".join([*lines[: _LINES_SHOWN + 1], *rest])
-
-
-def _results(
-    book: Book,
-    sheets: Sequence[NewSheet],
-    command: str,
-    show: str,
-    values: Mapping[str, Mapping[Cell, object]] | None = None,
-) -> tuple[bytes, tuple[str, ...]]:
-    """The plan and the new sheets. The command line's graft decides their names, and which old ones go."""
-    grafted = graft(book, sheets, command)
-    remaining = {sheet.name.casefold() for sheet in book_from_bytes(book.path, grafted.content).sheets}
-    steps: list[tuple[object, ...]] = [
-        ("set", name, address(*cell), value)
-        for name, cells in (values or {}).items()
-        for cell, value in cells.items()
-    ]
-    steps += [("put", name, sheet_mark(command, name)) for name in grafted.names]
-    steps += [
-        ("remove", sheet.name, sheet_mark(command, sheet.name))
-        for sheet in book.sheets
-        if sheet.name.casefold() not in remaining
-    ]
-    names = dict(zip((sheet.name for sheet in sheets), grafted.names, strict=True))
-    steps += [("show", names.get(show, first)) for first in grafted.names[:1]]
-    if not steps:
-        return b"", grafted.warnings
-    # Empty namesakes of the user's sheets make the new ones take the same names here.
-    users = [sheet.name for sheet in book.sheets if sheet.made_by != command]
-    plan = NewSheet(free_name("Plan", {name.casefold() for name in (*users, *names, *grafted.names)}))
-    for row, step in enumerate(steps, 1):
-        for column, value in enumerate(step, 1):
-            plan.put(row, column, value)
-    carrier = book_from_bytes(Path("results.xlsx"), new_workbook([plan, *map(NewSheet, users)]))
-    return graft(carrier, sheets, command).content, grafted.warnings
+    if len(lines) > _LINES_SHOWN:
+        lines = [*lines[:_LINES_SHOWN], f"And {len(lines) - _LINES_SHOWN} more."]
+    return Outcome(result.ok, "\n\n".join([*lines, *changes.warnings]), changes)
 
 
 BUTTONS = {

@@ -21,7 +21,7 @@ def _declared(function: Function) -> Callable[..., Any]:
     for argument in function.arguments:
         # Without err_to_str, an error cell would arrive as a blank.
         declared = xw.arg(argument.name, doc=argument.help, ndim=2, err_to_str=True)(declared)
-    return xw.func(category=CATEGORY, call_in_wizard=not function.slow)(declared)
+    return xw.func(category=CATEGORY)(declared)
 
 
 globals().update({function.name: _declared(function) for function in functions()})

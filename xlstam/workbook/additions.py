@@ -39,7 +39,9 @@ def additions(package: Package, old: Sheet, new: NewSheet | None) -> Additions:
 def _new_place(package: Package, part: str, old: Sheet, new: NewSheet) -> Range | None:
     """Excel repairs a file in which a Table's headings differ from the cells, so they must all be there."""
     table = package.tree(part)
-    own_cells = table.get("totalsRowCount", "0") != "0" or table.find(".//{*}calculatedColumnFormula") is not None
+    own_cells = (
+        table.get("totalsRowCount", "0") != "0" or table.find(".//{*}calculatedColumnFormula") is not None
+    )
     if own_cells or table.get("headerRowCount") == "0" or package.relations(part):
         return None
     area = Range.parse(table.get("ref"))

@@ -42,7 +42,9 @@ class Grafted:
     content: bytes
     names: tuple[str, ...]  # of the new sheets, after any clash with the user's
     warnings: tuple[str, ...]
-    added_to: dict[str, tuple[str, ...]]  # the user's Tables and the like, by the replaced sheet that held them
+    added_to: dict[
+        str, tuple[str, ...]
+    ]  # the user's Tables and the like, by the replaced sheet that held them
 
 
 def graft(book: Book, sheets: Sequence[NewSheet], command: str, package: Package | None = None) -> Grafted:
@@ -133,7 +135,10 @@ def open_package(book: Book) -> Package:
     """The package that sheets are added to. For other formats it is a copy of the values."""
     if book.kind in ("xls", "text"):
         taken: set[str] = set()
-        return write_sheets([values_of(sheet, free_name(sheet.name, taken)) for sheet in book.sheets])
+        package = write_sheets([values_of(sheet, free_name(sheet.name, taken)) for sheet in book.sheets])
+        if book.date1904:
+            section(package.edit(package.workbook), "workbookPr", WORKBOOK_ORDER).set("date1904", "1")
+        return package
     package = Package(book.content, book.path.name)
     if package.tree(package.workbook).tag != f"{{{MAIN}}}workbook":
         raise InputError(

@@ -6,20 +6,31 @@ from xlstam.excel.button_work import BUTTONS
 from xlstam.excel.macros.wrappers import UDF_MODULE
 from xlstam.excel.worksheet.catalogue import functions
 from xlstam.workbook import new_sheet as styles
+from xlstam.workbook.book import Book
 from xlstam.workbook.new_sheet import Button, NewSheet
 
 CONFIGURATION = "xlwings.conf"
+VERDICT_SHEET = "xlstam self-test"  # if there is one, a button writes its message there
+_EDITION_MARK, _EDITION = "xlstam_macros", 2  # raise it when users should renew their macros
+
+
+def has_old_macros(book: Book) -> bool:
+    marks = (name.text for name in book.names if name.name == _EDITION_MARK and name.text.isdecimal())
+    made_here = any(sheet.made_by == "excel" for sheet in book.sheets)
+    return made_here and max(map(int, marks), default=1) < _EDITION
 
 
 def buttons_sheet() -> NewSheet:
     sheet = NewSheet("xlstam", widths={1: 30, 2: 105}, gridlines=False, tab_colour=styles.ORANGE)
+    sheet.hidden_names[_EDITION_MARK] = str(_EDITION)
     both = range(1, 3)
     sheet.put(1, 1, "xlstam", styles.TITLE)
     sheet.paragraph(
         2,
         both,
-        "The buttons work on this workbook as it stands, saved or not. If Excel shows a yellow bar, choose "
-        "Enable Content. If a button fails to start, run this in a terminal: xlstam excel --doctor",
+        "The buttons work on this workbook as it stands, saved or not. Hold Esc to cancel one. If Excel "
+        "shows a yellow bar, choose Enable Content. If a button fails to start, run this in a terminal: "
+        "xlstam excel --doctor",
         styles.NOTE,
     )
     for row, button in enumerate(BUTTONS.values(), 4):
@@ -43,6 +54,8 @@ def configuration_sheet() -> NewSheet:
         ("Interpreter_Mac", "python" if windows else sys.executable, "The same on a Mac."),
         ("UDF Modules", UDF_MODULE, "Where the worksheet functions are."),
         ("Add_Workbook_To_PythonPath", "false", "No Python file beside the workbook is run."),
+        # Left empty, xlwings would add Excel's current folder. No folder on Windows can be called NUL.
+        ("PYTHONPATH", "NUL", "Nor is any in Excel's current folder."),
     )
     width = max(len(value) for _, value, _ in rows) + 3
     sheet = NewSheet(CONFIGURATION, widths={1: 30, 2: width, 3: 45}, tab_colour=styles.GREY)

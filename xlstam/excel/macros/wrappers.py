@@ -8,9 +8,31 @@ from xlstam.excel.worksheet.catalogue import Function, functions
 UDF_MODULE = "xlstam.excel.udfs"
 CATEGORY = "xlstam"
 
+# xlwings starts its server in Excel's current folder, where a user's secrets.py or random.py would be
+# imported in place of Python's own. The variable prevents that, and is put back for Excel's other children.
+_SERVER = """
+#If Mac Then
+#Else
+Private Declare PtrSafe Function SetEnvironmentVariableA Lib "kernel32" _
+    (ByVal variableName As String, ByVal newValue As String) As Long
+
+Private Function XlstamServer() As Object
+    Dim earlier As String, problem As String
+    earlier = Environ$("PYTHONSAFEPATH")
+    SetEnvironmentVariableA "PYTHONSAFEPATH", "1"
+    On Error Resume Next
+    Set XlstamServer = XLPy
+    problem = Err.Description
+    On Error GoTo 0
+    SetEnvironmentVariableA "PYTHONSAFEPATH", earlier
+    If problem <> "" Then Err.Raise 1000, , problem
+End Function
+#End If"""
+
 
 def wrappers_module(name: str) -> str:
     lines = [f'Attribute VB_Name = "{name}"', '\' Written by "xlstam excel", which replaces this module.']
+    lines += _SERVER.splitlines()
     for function in functions():
         lines += ["", *_wrapper(function)]
     return "\n".join(lines) + "\n"
@@ -39,7 +61,8 @@ def help_module(name: str, on_opening: bool) -> str:
         "",
         "Private Sub Describe(ByVal functionName As String, ByVal summary As String, ByVal details As "
         "Variant)",
-        "    #If Not Mac Then",
+        "    #If Mac Then",  # VBA's Not is bitwise, and Mac may be 1
+        "    #Else",
         '        Application.MacroOptions Macro:="\'" & ThisWorkbook.Name & "\'!" & functionName, _',
         f'            Description:=summary, Category:="{CATEGORY}", ArgumentDescriptions:=details',
         "    #End If",
@@ -49,6 +72,7 @@ def help_module(name: str, on_opening: bool) -> str:
 
 
 def _wrapper(function: Function) -> list[str]:
+    """Without xlwings' guard for the function wizard, which also fires on opening, and gives 0."""
     name, arguments = function.name, function.arguments
     declared = [
         f"ParamArray {one.name}()" if one.repeats else f"Optional {one.name}" if one.optional else one.name
@@ -56,8 +80,6 @@ def _wrapper(function: Function) -> list[str]:
     ]
     single = [one.name for one in arguments if not one.repeats]
     passed, body = f"Array({', '.join(single)})", []
-    if function.slow:
-        body.append('If (Not Application.CommandBars("Standard").Controls(1).Enabled) Then Exit Function')
     if arguments[-1].repeats:
         many = arguments[-1].name
         body += [
@@ -72,7 +94,7 @@ def _wrapper(function: Function) -> list[str]:
         passed = "argsArray"
     body += [
         "If TypeOf Application.Caller Is Range Then On Error GoTo failed",
-        f'{name} = XLPy.CallUDF("{UDF_MODULE}", "{name}", {passed}, ThisWorkbook, Application.Caller)',
+        f'{name} = XlstamServer().CallUDF("{UDF_MODULE}", "{name}", {passed}, ThisWorkbook, Application.Caller)',
         "Exit Function",
     ]
     return [

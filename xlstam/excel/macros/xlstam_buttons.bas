@@ -4,7 +4,7 @@ Attribute VB_Name = "xlstam_buttons"
 ' A button starts Python, which asks for a copy of the workbook as it stands and works on that.
 ' Python then hands back a workbook of results, whose first sheet is a plan with one step in each row:
 '   put     SHEET  MARK          add a result sheet, or fill it again
-'   set     SHEET  CELL  VALUE   give a cell a value
+'   set     SHEET  CELL  VALUE   give a cell a value, or a formula
 '   remove  SHEET  MARK          delete a result sheet of an earlier run
 '   show    SHEET                go to a sheet
 ' MARK is the value of the hidden name that tells xlstam's sheets from the user's.
@@ -38,9 +38,12 @@ End Sub
 
 Private Sub Press(ByVal job As String)
     Application.StatusBar = "xlstam: starting Python..."
+    ' Python watches for Esc, so it must not stop this macro. Excel resets this when the macro ends.
+    Application.EnableCancelKey = xlDisabled
     RunPython "import xlstam.excel.buttons as b; b.press('" & job & "')"
     ' On a Mac, RunPython returns at once, and Python clears the status bar when it ends.
-    #If Not Mac Then
+    #If Mac Then
+    #Else
         Application.StatusBar = False
     #End If
 End Sub
@@ -145,6 +148,7 @@ Private Sub CarryOut(plan As Variant, ByVal results As Workbook, reached As Long
     Relink results
     For i = 1 To UBound(plan, 1)
         Set target = SheetCalled(ThisWorkbook, plan(i, 2))
+        If plan(i, 1) = "put" Then KeepLinksInside target, results
         If plan(i, 1) = "remove" And Not target Is Nothing Then target.Delete
     Next i
 End Sub
@@ -157,6 +161,7 @@ Private Sub Refill(ByVal target As Worksheet, ByVal source As Worksheet)
     Next i
     target.Cells.Clear
     source.Cells.Copy target.Range("A1")
+    CopyLooks target, source
     CopyPanes target, source
     ThisWorkbook.Activate
     For i = target.Names.Count To 1 Step -1
@@ -165,6 +170,39 @@ Private Sub Refill(ByVal target As Worksheet, ByVal source As Worksheet)
     For Each entry In source.Names
         If Left$(BareName(entry), 7) = "solver_" Then target.Names.Add BareName(entry), entry.RefersTo, False
     Next entry
+End Sub
+
+' What does not come with the cells. None of it is worth failing for.
+Private Sub CopyLooks(ByVal target As Worksheet, ByVal source As Worksheet)
+    Dim i As Long, pasted As Collection, originals As Collection
+    On Error Resume Next
+    If source.Tab.ColorIndex <> xlColorIndexNone Then target.Tab.Color = source.Tab.Color
+    ' A pasted chart may be placed by the heights that the rows had before.
+    Set pasted = ChartsOn(target)
+    Set originals = ChartsOn(source)
+    If pasted.Count <> originals.Count Then Exit Sub
+    For i = 1 To pasted.Count
+        pasted(i).Left = originals(i).Left
+        pasted(i).Top = originals(i).Top
+        pasted(i).Width = originals(i).Width
+        pasted(i).Height = originals(i).Height
+    Next i
+End Sub
+
+Private Function ChartsOn(ByVal target As Worksheet) As Collection
+    Dim i As Long, found As New Collection
+    For i = 1 To target.Shapes.Count
+        If target.Shapes(i).Type = msoChart Then found.Add target.Shapes(i)
+    Next i
+    Set ChartsOn = found
+End Function
+
+' A pasted link to another sheet may lead to the workbook that it came from.
+Private Sub KeepLinksInside(ByVal target As Worksheet, ByVal source As Workbook)
+    Dim link As Object
+    For Each link In target.Hyperlinks
+        If Right$(link.Address, Len(source.Name)) = source.Name Then link.Address = ""
+    Next link
 End Sub
 
 Private Sub CopyPanes(ByVal target As Worksheet, ByVal source As Worksheet)
@@ -219,6 +257,7 @@ Private Function Undone(plan As Variant, ByVal reached As Long, ByVal copyPath A
                 target.Delete
             Else
                 Refill target, source
+                KeepLinksInside target, earlier
             End If
         ElseIf plan(i, 1) = "remove" And target Is Nothing And Not source Is Nothing Then
             source.Copy After:=ThisWorkbook.Sheets(ThisWorkbook.Sheets.Count)
