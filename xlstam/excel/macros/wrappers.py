@@ -94,7 +94,8 @@ def _wrapper(function: Function) -> list[str]:
         passed = "argsArray"
     body += [
         "If TypeOf Application.Caller Is Range Then On Error GoTo failed",
-        f'{name} = XlstamServer().CallUDF("{UDF_MODULE}", "{name}", {passed}, ThisWorkbook, Application.Caller)',
+        f'{name} = XlstamServer().CallUDF("{UDF_MODULE}", "{name}", {passed}, '
+        "ThisWorkbook, Application.Caller)",
         "Exit Function",
     ]
     return [
