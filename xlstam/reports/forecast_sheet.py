@@ -26,7 +26,7 @@ OWN = "Your option"
 PLUS_GROUP, NEW_YEARS_M = "The oldest age is a plus group", "Fish pass into a year with its M"
 _WIDTH = 13.5
 _NEWTON_STEPS = 8
-_ANY_SIZE = "[>=100]#,##0;[>=0.001]0.000;General"
+_ANY_SIZE = "[>=100]#,##0;0.000"
 _ABOUT = (
     "Change any yellow cell, and the rest follows. To find the F that takes a catch, use Goal Seek on one of "
     "your options. Nothing here feeds back into the other sheets, and the next run replaces it."
@@ -66,7 +66,8 @@ class _Writer:
         self._write_stock()
         advice_year = self._write_assessment_year()
         self._write_options(bases, advice_year)
-        self.sheet.widths = dict.fromkeys(range(2, max(len(self.ages), 9) + 2), _WIDTH) | {1: 29}
+        for column in range(2, max(len(self.ages), 9) + 2):
+            self.live.widen(column, _WIDTH)
         self._write_text(wording)
 
     def _write_text(self, wording: Wording) -> None:
@@ -316,7 +317,7 @@ class _Writer:
             place[heading] = len(place) + 1
             texts = [f'IF({cell}>0,{OPTIONS.at(i, place[of])}/{cell}-1,"")' for i, cell in enumerate(cells)]
             values = columns[of][1] / np.where(np.greater(against, 0), against, np.nan) - 1
-            self._column(place[heading], texts, values, "+0.0%;-0.0%;0.0%")
+            self._column(place[heading], texts, values, "+0%;-0%;0%")
 
         after = f"SSB {year + 1}"
         if self.has_ssb:
