@@ -1,8 +1,8 @@
 """The bootstrap: add drawn errors to the fitted values, refit to full convergence, and predict."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,30 +10,20 @@ import numpy as np
 import pandas as pd
 
 from xlstam import limits
-from xlstam.analysis.error_models import ERROR_MODELS, SERIES_MODELS
-from xlstam.analysis.prediction import Outlook, PredictionOptions, predict_options
+from xlstam.analysis.prediction import BY_REPLICATE, Outlook, PredictionOptions, predict_replicates
+from xlstam.analysis.resampling import CORRECTED, WD22, BootstrapOptions, Resampler, resampler
 from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError, NotApplicable, listed
-from xlstam.models.interface import OWN_LIKELIHOOD, Fit, Model, Observations, Source
+from xlstam.models.interface import Fit, Model, Observations
 from xlstam.models.stock import StockAtAge
 
 PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)
 SERIES = ("recruitment", "ssb", "fbar", "yield")
 _BATCH = 25  # replicates that share one task, and so one set of error pools
-_OUTLOOK = ("numbers", "pattern", "recruits", "future_mortality")
 _FLAT = 1 / 3  # a spread below this share of the standard error is suspect
 _ENOUGH = 20  # replicates, to judge a spread by
-
-
-@dataclass(frozen=True)
-class BootstrapOptions:
-    errors: Mapping[str, str] = field(default_factory=dict)  # an error model's name, by source
-    mortality_cv: float = 0.0  # the standard deviation of ln(M's multiplier), drawn for each replicate
-    starts: int = 1  # searches for each replicate; all but the first are perturbed
-    start_spread: float = 0.0  # in standard errors; above 0, the first start is perturbed too
-    priors: bool = True  # whether their centres are drawn as well
 
 
 @dataclass(frozen=True)
@@ -56,6 +46,8 @@ class Bootstrap:
     parameters: Array  # [replicate that converged, parameter]
     stocks: tuple[StockReplicates, ...]
     mortality_multipliers: Array  # [replicate that converged]
+    prediction: PredictionOptions = field(default_factory=PredictionOptions)  # that the outlooks assume
+    method: str = CORRECTED
 
     def __repr__(self) -> str:
         return f"Bootstrap(replicates={self.replicates}, failed={self.failed}, seed={self.seed})"
@@ -75,6 +67,11 @@ class Bootstrap:
             warnings.append(
                 f"{self.failed} of {self.replicates} bootstrap refits did not converge. The intervals leave "
                 "them out, and may be too narrow."
+            )
+        if self.method == WD22:
+            warnings.append(
+                "These are the intervals of 'Bootstrap method' WD22, which are too narrow and take assumed "
+                "year classes as known. Set it to corrected before giving advice."
             )
         if flat := self.flat_parameters:
             warnings.append(
@@ -111,45 +108,6 @@ def spread(estimate: Array, replicates: Array) -> pd.DataFrame:
     return pd.DataFrame({"estimate": estimate, "mean": mean, "bias": mean - estimate} | limits)
 
 
-def resampler(fit: Fit, options: BootstrapOptions) -> Callable[[np.random.Generator], Observations]:
-    """A function that draws one replicate's observations."""
-    sd, plans, sources = fit.model.error_sd(fit.x), [], fit.model.sources
-    names = [source.name for source in sources]
-    if unknown := [name for name in options.errors if name not in names]:
-        raise DataError(f"the data sources are {listed(names)}.", f"{unknown[0]} errors")
-    for source in sources:
-        if (name := options.errors.get(source.name, source.errors)) == OWN_LIKELIHOOD:
-            continue
-        if name not in error_choices(source):
-            choices = ", ".join(error_choices(source))
-            raise DataError(f"found '{name}'. Choose one of: {choices}.", f"{source.name} errors")
-        fitted = np.where(np.isnan(source.observed), np.nan, fit.fitted[source.name])
-        try:
-            draw = ERROR_MODELS[name](source.residuals(fitted), sd.get(source.name, np.ones(fitted.shape)))
-        except NotApplicable as reason:
-            raise DataError(f"'{name}' cannot be used: {reason}", f"{source.name} errors") from reason
-        plans.append((source, fitted, draw))
-
-    def replicate(random: np.random.Generator) -> Observations:
-        drawn = fit.model.simulate(fit, random) if len(plans) < len(sources) else {}
-        for source, fitted, draw in plans:
-            drawn[source.name] = (
-                fitted * np.exp(draw(random)) if source.logarithmic else fitted + draw(random)
-            )
-        drawn |= fit.model.drawn_priors(fit, random) if options.priors else {}
-        return drawn if plans else drawn | fit.model.totals(fit, drawn)
-
-    return replicate
-
-
-def error_choices(source: Source) -> list[str]:
-    """Observer records are not a series in time, and residuals added to a composition would not sum to 1."""
-    if source.kind == "composition":
-        return [OWN_LIKELIHOOD]
-    names = [name for name in ERROR_MODELS if source.kind != "observer" or name not in SERIES_MODELS]
-    return [*names, OWN_LIKELIHOOD]
-
-
 def bootstrap(
     fit: Fit,
     replicates: int = 1000,
@@ -171,7 +129,7 @@ def bootstrap(
         advice = " Set 'Natural mortality CV' to see the effect of an uncertain M." if fit.stocks else ""
         raise NotApplicable(f"The bootstrap was not run: this {fit.model.name} fits no observations.{advice}")
     _replicator(fit, options)  # so that a bad choice is refused before any worker starts
-    task = partial(_run, fit, seed, options, prediction.pattern_year)
+    task = partial(_run, fit, seed, options, prediction)
     parts = (workers or Workers()).map(task, batches(replicates, _BATCH), "Bootstrap")
 
     def joined(*key: object) -> Array:
@@ -181,15 +139,16 @@ def bootstrap(
         raise NotApplicable(f"None of the {replicates} bootstrap refits converged.")
     stocks = []
     for i, stock in enumerate(fit.stocks):
-        best = Outlook.of(stock)
-        outlook = Outlook(best.biology, best.year, best.row, *(joined(name, i) for name in _OUTLOOK))
-        # In pieces, since a prediction works on arrays of multipliers × replicates × ages.
-        pieces = [predict_options(outlook.take(some), prediction) for some in batches(converged.sum(), 500)]
-        predicted = {name: np.concatenate([piece[name].T for piece in pieces]) for name in pieces[0]}
+        best = Outlook.assuming(stock, prediction)
+        outlook = replace(best, **{name: joined(name, i) for name in BY_REPLICATE})  # type: ignore[arg-type]
+        future_seed = None if options.method == WD22 else [seed, 11, i]
+        predicted = predict_replicates(stock, outlook, prediction, future_seed)
         series = {name: joined(name, i) for name in _series_of(stock)}
         stocks.append(StockReplicates(series, outlook, predicted, joined("final F", i), joined("scale", i)))
     objectives, multipliers = joined("objective"), joined("M multiplier")
-    return Bootstrap(fit, seed, converged, objectives, joined("x"), tuple(stocks), multipliers)
+    return Bootstrap(
+        fit, seed, converged, objectives, joined("x"), tuple(stocks), multipliers, prediction, options.method
+    )
 
 
 def _series_of(stock: StockAtAge) -> tuple[str, ...]:
@@ -197,7 +156,7 @@ def _series_of(stock: StockAtAge) -> tuple[str, ...]:
 
 
 def _run(
-    fit: Fit, seed: int, options: BootstrapOptions, pattern_year: int | None, batch: range
+    fit: Fit, seed: int, options: BootstrapOptions, prediction: PredictionOptions, batch: range
 ) -> dict[tuple[object, ...], Array]:
     """Only plain arrays come back, each with a first axis over the replicates."""
     replicate, kept = _replicator(fit, options), defaultdict[tuple[object, ...], list[Any]](list)
@@ -207,10 +166,10 @@ def _run(
         if one.converged:
             found |= {("x",): one.x, ("M multiplier",): one.mortality_multiplier}
             for i, stock in enumerate(one.stocks):
-                series, outlook = stock.series(), Outlook.of(stock, pattern_year)
+                series, outlook = stock.series(), Outlook.assuming(stock, prediction)
                 found |= {(name, i): series[name] for name in _series_of(stock)}
                 found["final F", i] = stock.fishing[-1]
-                found |= {(name, i): getattr(outlook, name) for name in _OUTLOOK}
+                found |= {(name, i): getattr(outlook, name) for name in BY_REPLICATE}
                 found["scale", i] = stock.future_f_scale
         for key, value in found.items():
             kept[key].append(value)
@@ -242,16 +201,19 @@ def _drawn(fit: Fit, seed: list[int]) -> _Replicate:
     return _Replicate(True, np.nan, *fit.model.drawn_replicate(fit, np.random.default_rng(seed)))
 
 
-def _refitted(
-    fit: Fit, options: BootstrapOptions, draw: Callable[[np.random.Generator], Observations], seed: list[int]
-) -> _Replicate:
+def _refitted(fit: Fit, options: BootstrapOptions, draw: Resampler, seed: list[int]) -> _Replicate:
     model, multiplier = fit.model, 1.0
     if options.mortality_cv:
         # Streams of their own, so that these options leave the drawn observations as they were.
         multiplier = np.exp(options.mortality_cv * np.random.default_rng([*seed, 1]).normal())
         model = model.with_mortality(multiplier)
+    assumptions = np.random.default_rng([*seed, 3]) if options.method == CORRECTED else None
+    if assumptions:
+        model = model.with_drawn_inputs(fit, assumptions)
     minimum = _refit(model, fit, draw(np.random.default_rng(seed)), options, [*seed, 2])
     stocks = model.stocks(minimum.x) if minimum.converged else ()
+    if assumptions:
+        stocks = tuple(stock.with_drawn_recruits(assumptions) for stock in stocks)
     return _Replicate(minimum.converged, minimum.value, minimum.x, stocks, multiplier)
 
 

@@ -1,11 +1,29 @@
 """The bootstrap's settings."""
 
-from xlstam.analysis.bootstrap import BootstrapOptions, error_choices
+from dataclasses import replace
+
 from xlstam.analysis.error_models import ERROR_MODELS
+from xlstam.analysis.resampling import METHODS, WD22, BootstrapOptions, default_errors, error_choices
 from xlstam.inputs import settings as kinds
 from xlstam.inputs.settings import Settings
+from xlstam.models import influence
 from xlstam.models.interface import OWN_LIKELIHOOD, Model
 
+METHOD = replace(
+    kinds.choice(
+        "Bootstrap method", METHODS, METHODS[0], "WD22 is the paper's. Its intervals are too narrow."
+    ),
+    formerly=WD22,
+)
+STANDARD_ERRORS = replace(
+    kinds.choice(
+        "Standard errors",
+        influence.STANDARD_ERRORS,
+        influence.CORRECTED,
+        "From the errors that the residuals show, or from the inverse Hessian alone.",
+    ),
+    formerly=influence.HESSIAN,
+)
 ERRORS = kinds.choice(
     "Bootstrap errors",
     (*ERROR_MODELS, OWN_LIKELIHOOD),
@@ -27,12 +45,14 @@ ERRORS_HELP = "How the bootstrap draws this source's errors."
 def read_bootstrap_options(settings: Settings, model: Model) -> BootstrapOptions:
     if model.draws_replicates:
         return BootstrapOptions(mortality_cv=settings[MORTALITY_CV])
-    errors, everywhere = {}, settings[ERRORS]
+    errors, everywhere, method = {}, settings[ERRORS], settings[METHOD]
     for source in model.sources:
         if len(choices := error_choices(source)) > 1:
-            default = everywhere if everywhere in choices else source.errors
+            default = everywhere if everywhere in choices else default_errors(source, method)
             errors[source.name] = settings[
                 kinds.choice("errors", choices, default, ERRORS_HELP).of(source.name)
             ]
     priors = model.has_priors and settings[PRIORS]
-    return BootstrapOptions(errors, settings[MORTALITY_CV], settings[STARTS], settings[START_SPREAD], priors)
+    return BootstrapOptions(
+        errors, settings[MORTALITY_CV], settings[STARTS], settings[START_SPREAD], priors, method
+    )

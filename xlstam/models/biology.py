@@ -92,7 +92,8 @@ def _spread(
         cells = [(years[row], ages[column]) for row, column in lacking if row < n_catch_years] or [
             (years[row], ages[column]) for row, column in lacking
         ]
-        raise DataError("found no value, and the model needs one. Fill it in.", name, cells)
+        other_way = ", or set 'Fill gaps=interpolate'" if name.endswith(("weights", "Maturity")) else ""
+        raise DataError(f"found no value, and the model needs one. Fill it in{other_way}.", name, cells)
     return np.where(np.isnan(values), np.nan_to_num(_mean(rows)), values)
 
 

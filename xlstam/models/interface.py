@@ -1,7 +1,7 @@
 """What a model offers the analyses: fit, refit, drop observations, and the stock at age."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -15,6 +15,7 @@ from xlstam.engine.covariance import curvature, delta_method
 from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, NotApplicable, listed
+from xlstam.models.influence import Influence
 from xlstam.models.stock import Integers, StockAtAge
 
 OWN_LIKELIHOOD = "likelihood"  # a source's replicates come from Model.simulate
@@ -26,13 +27,14 @@ class Source:
     """One block of observations, [year, column], with NaN where there is none."""
 
     name: str
-    kind: Literal["catch", "survey", "biomass", "effort", "observer", "composition"]
+    kind: Literal["catch", "survey", "biomass", "effort", "observer", "composition", "shrinkage"]
     years: Integers
     columns: tuple[int | str, ...]  # ages, or one label for a series
     observed: Array
     errors: str  # how a bootstrap draws its errors, unless the user chooses: a key of ERROR_MODELS,
     # or OWN_LIKELIHOOD
     logarithmic: bool = True  # whether residuals are ln(observed / fitted), or plain differences
+    year_effects: bool = False  # whether a year's errors may go together, as a survey's do
 
     def residuals(self, fitted: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -174,7 +176,7 @@ class Model(ABC):
         raise NotImplementedError
 
     def given(self, observed: Observations) -> "Model":
-        """The model whose random states, if it has any, follow these observations."""
+        """The model with these observations, where its states or its `covariance` depend on them."""
         return self
 
     def simulated(
@@ -200,8 +202,27 @@ class Model(ABC):
         """Which setting stops selectivity from falling after this age, as a sentence for a doubt."""
         return f"Try a selectivity that is flat from age {age}."
 
+    def influences(self, minimum: Minimum, inverse_hessian: Array) -> dict[str, Influence]:
+        """By source, for a model whose errors can be told from its residuals."""
+        return {}
+
+    def covariance(self, minimum: Minimum, inverse_hessian: Array) -> Array:
+        """Of the parameters."""
+        return inverse_hessian * self.covariance_scale(minimum)
+
+    def input_errors(self, fit: "Fit") -> Iterator[tuple[float, tuple[StockAtAge, ...]]]:
+        """The stocks as they would be fitted if what the model takes as exact were slightly wrong.
+
+        Each comes from an independent error, and with that error's size in standard deviations.
+        """
+        return iter(())
+
+    def with_drawn_inputs(self, fit: "Fit", random: np.random.Generator) -> "Model":
+        """The model with all those errors drawn, for a bootstrap replicate."""
+        return self
+
     def covariance_scale(self, minimum: Minimum) -> float:
-        """Covariance is this times the inverse Hessian: 1 for a likelihood, 2σ² for a sum of squares."""
+        """The objective over this is a negative log likelihood: 1, or 2σ² for a sum of squares."""
         return 1.0
 
     def without(self, sources: Collection[str] = (), after: int | None = None) -> "Model":
@@ -245,8 +266,17 @@ class Model(ABC):
         """
         raise NotApplicable(f"{self.name} cannot take in new years of data.")
 
-    def totals(self, fit: "Fit", observed: Observations) -> dict[str, Array]:
-        """Further entries for `objective`'s observations, where data are sums of these, as yield may be."""
+    def totals(
+        self, fit: "Fit", observed: Observations, random: np.random.Generator | None = None
+    ) -> dict[str, Array]:
+        """Further entries for `objective`'s observations, where data are sums of these, as yield may be.
+
+        With `random`, a total that is observed on its own gets an error of its own.
+        """
+        return {}
+
+    def fitted_totals(self, x: Array) -> dict[str, Array]:
+        """The fitted values of those `totals` that are sums of observations."""
         return {}
 
     def fit(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> "Fit":
@@ -353,7 +383,15 @@ class Fit:
     def covariance(self) -> Array | None:
         if self.inverse_hessian is None:
             return None
-        return self.inverse_hessian * self.model.covariance_scale(self.minimum)
+        return self.model.covariance(self.minimum, self.inverse_hessian)
+
+    @cached_property
+    def residual_scales(self) -> dict[str, Array]:
+        """By source and column, how much smaller the residuals are than the errors."""
+        if self.inverse_hessian is None:
+            return {}
+        influences = self.model.influences(self.minimum, self.inverse_hessian)
+        return {name: one.residual_scale for name, one in influences.items()}
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -395,7 +433,11 @@ class Fit:
     def standard_errors(self, quantities: Callable[[tuple[StockAtAge, ...]], Array]) -> Array:
         """Of any function of the stocks, for a fit that has a covariance."""
         assert self.covariance is not None
-        return delta_method(lambda x: quantities(self.model.stocks(x)), self.x, self.covariance)
+        variance = delta_method(lambda x: quantities(self.model.stocks(x)), self.x, self.covariance) ** 2
+        values = quantities(self.stocks)
+        for size, stocks in self.model.input_errors(self):
+            variance += ((quantities(stocks) - values) / size) ** 2
+        return np.sqrt(variance)
 
     def residuals(self, source: str) -> pd.DataFrame:
         """Observed minus fitted, on the scale of the fit, by year and age."""

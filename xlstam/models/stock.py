@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,7 @@ class Biology:
     landed_fraction: Array | None = None  # of the catch in numbers; the rest is discarded
     landing_weights: Array | None = None  # by default the catch weights
     given_ahead: frozenset[str] = frozenset()  # StockData's fields whose tables give the assessment year
+    yield_from_age: int = 0  # younger fish may die of fishing, but are not in the catch
 
     def row(self, index: int) -> int:
         return min(index, len(self.natural_mortality) - 1)
@@ -66,6 +68,12 @@ class Biology:
 
     def with_mortality(self, multiplier: float) -> "Biology":
         return replace(self, natural_mortality=self.natural_mortality * multiplier)
+
+    def with_yield_from(self, age: int) -> "Biology":
+        """Younger fish weigh nothing in the catch, so that no sum of yield can count them."""
+        tables = {"catch_weights": self.catch_weights, "landing_weights": self.landing_weights}
+        counted: dict[str, Any] = {n: t * (self.ages >= age) for n, t in tables.items() if t is not None}
+        return replace(self, yield_from_age=age, **counted)
 
     def lasting(self, years: int) -> "Biology":
         """With a row for each of at least this many years."""
@@ -92,7 +100,7 @@ class Biology:
 
     def catch_weight(self, rows: int | slice, numbers: Array, fishing: Array, natural: Array) -> Array:
         """Yield; the catch in numbers when there are no catch weights."""
-        weights = 1.0 if self.catch_weights is None else self.catch_weights[rows]
+        weights = self.ages >= self.yield_from_age if self.catch_weights is None else self.catch_weights[rows]
         return (numbers * caught_fraction(fishing, natural) * weights).sum(axis=-1)
 
     def landings(self, rows: int | slice, numbers: Array, fishing: Array, natural: Array) -> Array:
@@ -100,7 +108,9 @@ class Biology:
         if self.landed_fraction is None:
             return self.catch_weight(rows, numbers, fishing, natural)
         weights = self.catch_weights if self.landing_weights is None else self.landing_weights
-        per_fish = self.landed_fraction[rows] * (1.0 if weights is None else weights[rows])
+        per_fish = self.landed_fraction[rows] * (
+            self.ages >= self.yield_from_age if weights is None else weights[rows]
+        )
         return (numbers * caught_fraction(fishing, natural) * per_fish).sum(axis=-1)
 
 
@@ -151,6 +161,12 @@ class StockAtAge:
     @property
     def recruits(self) -> Array:
         return self.numbers @ (self.biology.recruit_share > 0)
+
+    @property
+    def spawners(self) -> Array:
+        """SSB by catch year, to compare two fits; without SSB, the numbers in the older half of the ages."""
+        ssb = self.series()["ssb"][:-1]
+        return ssb if (ssb > 0).all() else self.numbers[:-1, self.numbers.shape[1] // 2 :].sum(axis=1)
 
     @property
     def recruitment_spread(self) -> tuple[float, float]:

@@ -75,7 +75,7 @@ def align_survey(
     groups = tuple(tuple(range(age, ages[-1] + 1)) if open_ended and age == oldest else (age,) for age in own)
     plus = [len(group) > 1 or (plus_group and group[0] == ages[-1]) for group in groups]
     columns = tuple(f"{age}+" if more else age for age, more in zip(own, plus, strict=True))
-    source = Source(name, "survey", years, columns, observed, "residuals by year")
+    source = Source(name, "survey", years, columns, observed, "residuals by year", year_effects=True)
     cv = completed_cv(None if cv is None else cv[:, kept], survey.cv, source, notes)
     return AlignedSurvey(survey, source, groups, cv)
 

@@ -24,6 +24,8 @@ from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.numbers import number_at
 from xlstam.workbook.solver import Relation, save_solver_model
 
+EXCEL_SOLVER_CELLS = 200
+
 
 def baranov(fishing: str, total: str, numbers: str = "", *, times: str = "*") -> str:
     """Baranov's F/Z·N·(1 − exp(−Z)) as formula text; without `numbers`, the share that is caught.
@@ -151,6 +153,13 @@ class LiveSheet:
             save_solver_model(
                 self.sheet, objective, [Range(top, 2, top + int(free.sum()) - 1, 2)], constraints
             )
+        if free.sum() > EXCEL_SOLVER_CELLS:
+            note = (
+                f"This model has {free.sum()} changing cells, and Excel's Solver takes {EXCEL_SOLVER_CELLS}. "
+                "Use the Solve button or `xlstam solve`."
+            )
+            self.sheet.put(top - 2, 1, note, styles.NOTE._replace(wrap=True))
+            self.sheet.heights[top - 2] = 60
         return cells
 
     def settings(self, top: int, values: Mapping[str, object]) -> dict[str, str]:

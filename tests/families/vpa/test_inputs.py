@@ -148,7 +148,7 @@ def put(sheet, row, column, value):
         ("VPA", put("Catch", 5, 4, None), r"Catch!D5 \(1987 age 3\): found a blank"),
         ("Tuned VPA", lambda t: t["Catch"].pop(4), r"Catch!A1 \(1987\): found no catch at age for 1987"),
         ("Separable VPA", lambda t: t["Catch"].__setitem__(4, [1987]), r"Catch!A5 \(1987\): found no catch"),
-        ("Tuned VPA", put("Catch", 12, 3, 0), r"Catch!C12 \(1994 age 2\): found a catch of 0"),
+        ("VPA", put("Catch", 12, 3, 0), r"Catch!C12 \(1994 age 2\): found a catch of 0"),
         ("Separable VPA", put("Catch", 3, 11, 0), r"Catch!K3 \(1985 age 10\): found a catch of 0"),
         ("Separable VPA with effort", put("Effort", 4, 2, None), r"Effort!B4 \(1986\): found no effort"),
         ("Separable VPA with effort", lambda t: t.pop("Effort"), "needs one series of total effort"),

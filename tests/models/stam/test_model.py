@@ -47,7 +47,7 @@ def test_an_estimated_cv_is_the_root_mean_square_residual():
 
 
 def test_a_standard_error_matches_the_likelihood_profile():
-    model = Stam(NOISY)
+    model = Stam(NOISY, StamOptions(standard_errors="inverse Hessian"))
     fit = model.fit()
     estimate, se = fit.parameters.loc["ln R 1996", ["estimate", "se"]]
     moved = model.fit(restrictions=[Restriction("ln R 1996", "fix", estimate + 0.1 * se)])

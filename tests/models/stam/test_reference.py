@@ -18,7 +18,8 @@ def case(request, tmp_path_factory):
     reference = json.loads(shared("stam/reference.json").read_text(encoding="utf-8"))[request.param]
     output = tmp_path_factory.mktemp("cod") / "cod.xlsx"
     replicates = 1000 if "bootstrap_5_50_95" in reference else 20
-    return xlstam.fit(shared(f"stam/{request.param}"), output, bootstrap=replicates), reference
+    book, settings = shared(f"stam/{request.param}"), {"Bootstrap method": "WD22"}
+    return xlstam.fit(book, output, bootstrap=replicates, settings=settings), reference
 
 
 def test_objective_and_components(case):

@@ -170,7 +170,7 @@ def _refitted(
     if coverage:
         if (inverse := curvature(model.objective(observed).hessian(minimum.x), minimum.held).inverse) is None:
             return None
-        covariance = inverse * model.covariance_scale(minimum)
+        covariance = model.given(observed).covariance(minimum, inverse)
         errors = delta_method(lambda x: final_values(model.stocks(x)).ravel(), minimum.x, covariance)
     return stocks, errors.reshape(finals.shape) / np.where(finals > 0, finals, np.nan)
 

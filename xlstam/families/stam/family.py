@@ -23,7 +23,8 @@ def read(inputs: Inputs, method: str) -> Stam:
         if len(live) > 1:
             inputs.notes.append(f"Of the sheets that hold a STAM model, '{live[0].name}' is the one fitted.")
         return read_live_model(inputs, live[0])
-    return Stam(read_stock_data(inputs), read_options(inputs.settings))
+    data = read_stock_data(inputs)
+    return Stam(data, read_options(inputs.settings, data))
 
 
 def pages(fit: Fit, units: Units) -> list[Page]:

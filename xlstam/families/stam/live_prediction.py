@@ -11,7 +11,7 @@ from xlstam.families.stam.live_stock import mean_ln_recruits
 from xlstam.models.stock import StockAtAge, caught_fraction
 from xlstam.reports.live import Block, baranov
 from xlstam.workbook.cells import Cell, absolute
-from xlstam.workbook.new_sheet import HEADER, INPUT, LABEL
+from xlstam.workbook.new_sheet import HEADER, INPUT, LABEL, NOTE
 
 MULTIPLIERS = tuple(step / 10 for step in range(37))  # as many as the paper's table has rows
 TITLE = "Short-term prediction"
@@ -92,6 +92,8 @@ def write_prediction(
     table = live.block(
         TITLE, places.place(0, top, by_age=False), numbered, dict(enumerate(headers)), "Option"
     )
+    note = "On the model's own assumptions. The sheet Forecast has yours."
+    live.sheet.put(table.top - 2, table.left + 2, note, NOTE)
     live.inputs(table, rows, [0], values, "0.00")
     titles = f"F in {year + 1}", f"Catch in {year + 1}", f"Numbers in {year + 2}"
     fishing, catch, numbers = (
@@ -122,12 +124,19 @@ def write_prediction(
         numbers, rows, ages, lambda i, a: older(start, lambda b: fishing.at(i, b), now + 1, a), later.numbers
     )
 
-    weights = f",{biology.catch_weights.across(now + 1, ages, fix_row=True)}" if biology.catch_weights else ""
+    counted = [a for a in ages if stock.biology.ages[a] >= stock.biology.yield_from_age]
+    weights = ""
+    if biology.catch_weights:
+        weights = f",{biology.catch_weights.across(now + 1, counted, fix_row=True)}"
     live.formulas(
         table, rows, [1], lambda i, _: fbar_formula(places, fishing, i), advice.fbar(values), "0.000"
     )
     live.formulas(
-        table, rows, [2], lambda i, _: f"SUMPRODUCT({catch.across(i, ages)}{weights})", advice.catch(values)
+        table,
+        rows,
+        [2],
+        lambda i, _: f"SUMPRODUCT({catch.across(i, counted)}{weights})",
+        advice.catch(values),
     )
     if spawning:
         first = interim.across(1, ages, fix_row=True)

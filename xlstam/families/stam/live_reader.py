@@ -8,11 +8,13 @@ from xlstam.families.stam import live_prediction
 from xlstam.families.stam.live_places import BlockPlaces
 from xlstam.families.stam.live_sheet import live_sheet
 from xlstam.families.stam.live_sources import OBSERVATION_CV, title
-from xlstam.families.stam.options import read_options
+from xlstam.families.stam.options import ZERO_AGES_UNFISHED, read_options
 from xlstam.inputs import standard
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.run_settings import ASSESSMENT_YEAR_CATCH, ASSESSMENT_YEAR_F, read_prediction_options
+from xlstam.inputs.settings import Settings
 from xlstam.models.stam.model import Stam
+from xlstam.models.stam.options import StamOptions
 from xlstam.models.stock_data import StockData
 from xlstam.reports.live import LiveReader, LiveSheet
 from xlstam.workbook.book import Book, Sheet, label
@@ -68,7 +70,7 @@ def read_live_model(inputs: Inputs, sheet: Sheet) -> Stam:
         settings[standard.STOCK],
         catch_observation_cv=observation_cv("Catch"),
     )
-    model = Stam(data, read_options(settings))
+    model = Stam(data, _as_built(settings, data))
     cell = live_prediction.assessment_year_cell(BlockPlaces(model, LiveSheet("STAM")))
     typed = (
         cell in sheet.values
@@ -78,6 +80,17 @@ def read_live_model(inputs: Inputs, sheet: Sheet) -> Stam:
     if typed and ASSESSMENT_YEAR_CATCH not in settings:
         settings.add_cell(ASSESSMENT_YEAR_F, sheet, cell)
     return model
+
+
+def _as_built(settings: Settings, data: StockData) -> StamOptions:
+    """The sheet lists these settings only where they shape its formulas."""
+    options = read_options(settings, data)
+    return replace(
+        options,
+        changing_plus_group=bool(options.changing_plus_group),
+        zero_ages_unfished=options.zero_ages_unfished and ZERO_AGES_UNFISHED in settings,
+        yield_from_age=options.yield_from_age or 0,
+    )
 
 
 def rebuild(book: Book, sheet: Sheet) -> NewSheet:

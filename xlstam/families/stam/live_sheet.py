@@ -9,7 +9,7 @@ from xlstam.families.stam.live_places import BlockPlaces
 from xlstam.families.stam.live_prediction import MULTIPLIERS, fbar_formula, write_prediction
 from xlstam.families.stam.live_sources import Context, SourceBlocks, write_source
 from xlstam.families.stam.live_stock import write_stock
-from xlstam.families.stam.options import OPTIONS
+from xlstam.families.stam.options import CHANGING_PLUS_GROUP, OPTIONS, YIELD_FROM_AGE, ZERO_AGES_UNFISHED
 from xlstam.inputs import run_settings, standard
 from xlstam.models.stam.model import Stam
 from xlstam.models.stock import StockAtAge
@@ -61,7 +61,14 @@ def _settings(model: Stam, prediction: PredictionOptions) -> dict[str, object]:
             values[standard.SURVEY_AGES.of(shape.name).name] = f"{survey.ages[0][0]} to {survey.ages[0][-1]}"
     values[run_settings.PATTERN_YEAR.name] = prediction.pattern_year
     values[run_settings.ASSESSMENT_YEAR_CATCH.name] = prediction.assessment_year_catch
-    return values | {f"{r.kind.capitalize()} {r.parameter}": r.value for r in model.options.restrictions}
+    values |= {f"{r.kind.capitalize()} {r.parameter}": r.value for r in model.options.restrictions}
+    if model.shape.plus_ages:
+        values[CHANGING_PLUS_GROUP.name] = True
+    if model.shape.unfished_ages:
+        values[ZERO_AGES_UNFISHED.name] = True
+    if model.biology.yield_from_age > model.shape.ages[0]:
+        values[YIELD_FROM_AGE.name] = model.biology.yield_from_age
+    return values
 
 
 def _write_by_year(context: Context, stock: StockAtAge, catch: SourceBlocks) -> str:

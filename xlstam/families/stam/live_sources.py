@@ -72,9 +72,7 @@ def write_source(context: Context, number: int) -> SourceBlocks:
     live.inputs(observed, rows, columns, _as_given(context, number))
     cv = _write_cv(context, number, observed, columns, labels)
     formula = (
-        _survey_formula(context, number, predicted, columns, labels)
-        if number
-        else _catch_formula(context.stock)
+        _survey_formula(context, number, predicted, columns, labels) if number else _catch_formula(context)
     )
     live.formulas(predicted, rows, columns, formula, fitted)
 
@@ -157,8 +155,16 @@ def _as_given(context: Context, number: int) -> np.ndarray:
     return np.where(np.isnan(survey.source.observed) & (given == 0), 0.0, survey.source.observed)
 
 
-def _catch_formula(stock: StockBlocks) -> Callable[[int, int], str]:
+def _catch_formula(context: Context) -> Callable[[int, int], str]:
+    stock, shape = context.stock, context.places.model.shape
+    plus = {row: shape.ages.index(age) for row, age in shape.plus_ages}
+
     def formula(y: int, a: int) -> str:
+        if y not in plus or a < plus[y]:
+            return at_age(y, a)
+        return "+".join(at_age(y, older) for older in range(a, len(shape.ages))) if a == plus[y] else "0"
+
+    def at_age(y: int, a: int) -> str:
         f, m = stock.fishing.at(y, a), stock.biology.natural.at(y, a)
         return f"{f}/({f}+{m})*{stock.numbers.at(y, a)}*(1-{stock.survivorship.at(y, a)})"
 

@@ -86,6 +86,8 @@ def write_stock(
 
     def selectivity_formula(y: int, a: int) -> str:
         suffix = shape.block_suffix(shape.blocks[y])
+        if shape.ages[a] in shape.unfished_ages:
+            return "0"
         if shape.flat_from is None:
             a50, a95 = parameter[f"a50{suffix}"], parameter[f"a95{suffix}"]
             return f"1/(1+EXP(-LN(19)*({selectivity.at(-1, a, fix_row=True)}-{a50})/({a95}-{a50})))"
@@ -98,7 +100,7 @@ def write_stock(
     full = Block(fishing.top, places.column(2) - 4, fishing.label_column)
     live.sheet.put(*full.cell(-1), "F(y)", HEADER)
     ln_f = [parameter.get(f"ln F {shape.first_year + y}") for y in years]
-    f_values = stock.fishing[:, -1] / s_values[:, -1]
+    f_values = stock.fishing.max(axis=1) / s_values.max(axis=1)
     live.formulas(full, years, [0], lambda y, _: f"EXP({ln_f[y]})" if ln_f[y] else "0", f_values, "0.000")
     live.formulas(
         fishing,

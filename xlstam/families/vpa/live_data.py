@@ -14,7 +14,7 @@ from xlstam.inputs import standard
 from xlstam.inputs.inputs import Inputs
 from xlstam.models.stock_data import aligned
 from xlstam.models.vpa.crosslinked import OBSERVERS, CrosslinkedVpa
-from xlstam.models.vpa.data import Observers
+from xlstam.models.vpa.data import MANUAL, Observers
 from xlstam.models.vpa.linked_sources import fleet_catch
 from xlstam.models.vpa.model import Vpa
 from xlstam.models.vpa.one_cohort import CohortVpa
@@ -78,7 +78,7 @@ def data_tables(model: Vpa) -> dict[str, pd.DataFrame]:
         for name, what, unit in (("Numbers", "N", 1.0), ("Terminal F", "F", model.options.time_step)):
             values = np.full(model.catch.shape, np.nan)
             for cell in model.plan.cells(what, "stated"):
-                values[cell] = model.given[what][cell] / unit
+                values[cell] = model.stated[what][cell] / unit
             if np.isfinite(values).any():
                 tables[name] = by_year(values)
     return tables
@@ -122,7 +122,15 @@ def data_settings(model: Vpa) -> dict[str, object]:
             weights.setdefault(OBSERVERS, 0.0)
         values |= {options.WEIGHT.of(name).name: weights[name] for name in sorted(weights)}
     values |= {options.FUTURE_SHARE.of(name).name: share for name, share in choices.future_shares.items()}
-    return values | {f"{r.kind.capitalize()} {r.parameter}": r.value for r in choices.restrictions}
+    values |= {f"{r.kind.capitalize()} {r.parameter}": r.value for r in choices.restrictions}
+    if isinstance(model, TunedVpa):
+        if choices.tuning_defaults != MANUAL:
+            values[options.TUNING["tuning_defaults"].name] = choices.tuning_defaults
+        values[options.TUNING["fully_fished_age"].name] = choices.fully_fished_age
+        values |= {
+            options.PLATEAU_AGE.of(name).name: age for name, age in sorted(choices.plateau_ages.items())
+        }
+    return values
 
 
 @dataclass
@@ -155,15 +163,17 @@ def read_live_model(inputs: Inputs, sheet: Sheet, method: str) -> Vpa:
         model = read_model(inputs, method)
     finally:
         inputs.book = book
-    return _with_observation_cvs(model, reader) if isinstance(model, TunedVpa) else model
+    return _as_built(model, reader, inputs) if isinstance(model, TunedVpa) else model
 
 
-def _with_observation_cvs(model: TunedVpa, reader: LiveReader) -> TunedVpa:
+def _as_built(model: TunedVpa, reader: LiveReader, inputs: Inputs) -> TunedVpa:
+    """With the CV of each observation; and with the manual's defaults, unless the sheet names others."""
+    choices = model.asked
+    if options.TUNING["tuning_defaults"] not in inputs.settings:
+        choices = replace(choices, tuning_defaults=MANUAL)
     stock, surveys = model.data.stock, []
     for survey in stock.surveys:
         if block := reader.block(DATA + OBSERVATION_CV + survey.name):
             survey = replace(survey, observation_cv=block.frame if survey.by_age else block.frame["Index"])
         surveys.append(survey)
-    if all(survey.observation_cv is None for survey in surveys):
-        return model
-    return model.variant(replace(model.data, stock=replace(stock, surveys=tuple(surveys))))
+    return type(model)(replace(model.data, stock=replace(stock, surveys=tuple(surveys))), choices)

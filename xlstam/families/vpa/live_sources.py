@@ -24,7 +24,9 @@ def write_source(page: Page, block: LinkedSource, x: np.ndarray, fitted: np.ndar
     """Returns the formula for its sum of squares."""
     source = block.source
     cells = [(row, column) for row, column in np.argwhere(~np.isnan(source.observed)).tolist()]
-    write = {"catch": _catch, "effort": _effort, "observer": _observers}.get(source.kind, _survey)
+    write = {"catch": _catch, "effort": _effort, "observer": _observers, "shrinkage": _shrinkage}.get(
+        source.kind, _survey
+    )
     formulas = write(page, block, cells, x)
     rows, corner = list(source.years), ""
     if source.kind == "observer":
@@ -97,6 +99,15 @@ def _survey(page: Page, block: LinkedSource, cells: list[Cell], x: np.ndarray) -
             scale = "/" + page.data["CV"].at(page.tables["CV"].index.get_loc(name), ages[0], fix_row=True)
         fitted = f"EXP({_linear(page, block, (row, column))})*{seen}"
         written[row, column] = page.data[name].at(row, column), fitted, scale
+    return written
+
+
+def _shrinkage(page: Page, block: LinkedSource, cells: list[Cell], x: np.ndarray) -> Formulas:
+    (last,), written = block.view.rows, {}
+    before = range(last - block.view.years_before, last)
+    for cell in cells:
+        (a,) = block.view.groups[cell[1]]
+        written[cell] = "1", f"{page.fishing.at(last, a)}/AVERAGE({page.fishing.down(before, a)})", ""
     return written
 
 

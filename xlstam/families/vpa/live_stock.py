@@ -122,6 +122,8 @@ def _numbers(page: Page, cell: Cell, rule: Rule) -> str:
         return _stated(page, "N", cell, rule)
     if rule.kind == "terminal":
         return f"{page.catch(cell)}/({page.caught_fraction(cell)})"
+    if rule.kind == "mean":
+        return f"AVERAGE({','.join(page.numbers.at(*one) for one in rule.cells)})"
     if rule.kind == "after":
         return "+".join(page.survivors(rule.cells))
     later = "-".join([page.numbers.at(*rule.cells[0]), *page.survivors(rule.cells[1:])])
@@ -132,7 +134,7 @@ def _stated(page: Page, what: str, cell: Cell, rule: Rule) -> str:
     model = page.model
     if rule.names:
         formula = f"EXP({'+'.join(page.parameter[name] for name in rule.names)})"
-        by_effort = isinstance(model, StockVpa) and what in model.given
+        by_effort = isinstance(model, StockVpa) and what in model.stated
         return f"{formula}*{page.data['Effort'].at(cell[0])}" if by_effort else formula
     if what == "N" and isinstance(model, PlainVpa):
         return page.data["Numbers"].at(*cell)

@@ -1,9 +1,11 @@
 """The VPA methods' own settings, and which method reads which."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from xlstam.inputs import settings as kinds
+from xlstam.inputs.bootstrap_settings import STANDARD_ERRORS
 from xlstam.inputs.run_settings import UNEXPLOITED
 from xlstam.inputs.settings import Setting, Settings
 from xlstam.inputs.standard import read_restrictions
@@ -47,7 +49,7 @@ OPTIONS: dict[str, Setting[Any]] = {
         "Final year F", None, "Fixes the last year's F at the reference age. Default: free.", _TINY, 50
     ),
     "oldest_age_f": kinds.choice(
-        "Oldest age F", data.OLDEST_AGE_F, None, "Default: estimated, if the data reach it in every year."
+        "Oldest age F", data.OLDEST_AGE_F, None, "Default: the mean, unless the data determine it."
     ),
     "ages_in_mean": kinds.whole(
         "Ages in mean", _DEFAULT.ages_in_mean, "How many ages, or years, a tied F is the mean of.", 1
@@ -75,6 +77,26 @@ OPTIONS: dict[str, Setting[Any]] = {
     ),
     "future_recruitment": UNEXPLOITED,
 }
+# The tuned methods' further settings. A live sheet lists them last, and one that lacks them is the manual's.
+TUNING: dict[str, Setting[Any]] = {
+    "tuning_defaults": replace(
+        kinds.choice(
+            "Tuning defaults",
+            data.TUNING_DEFAULTS,
+            data.WORKING_GROUP,
+            "Whose catchability and oldest-age F to use, where you set none.",
+        ),
+        formerly=data.MANUAL,
+    ),
+    "fully_fished_age": kinds.whole(
+        "Fully fished age", None, "A tied F is the mean of no younger ages. Default: from an untuned VPA."
+    ),
+}
+SHRINKAGE = kinds.number(
+    "Shrinkage weight",
+    0.0,
+    "Draws the last year's F to the mean of five years before. 1 is one survey value.",
+)
 YEAR_CLASS = kinds.whole("Year class", None, "The year in which the cohort was age 0.", -200, 2500)
 OBSERVER_TIMING = kinds.span(
     "Observers timing", (0.0, 1.0), "For records without their own Start and End.", integers=False
@@ -86,7 +108,10 @@ AUTOCORRELATION = kinds.number(
     "autocorrelation", 0.0, "φ of its residuals. Its weight is multiplied by (1 − φ)/(1 + φ).", most=0.99
 )
 SURVEY_LINK = kinds.choice(
-    "catchability", data.SURVEY_LINKS, None, "Default: one for all ages, if 'Oldest age F' is estimated."
+    "catchability", data.SURVEY_LINKS, None, "Default: by age with a plateau; with effort, one if it will do."
+)
+PLATEAU_AGE = kinds.whole(
+    "plateau age", None, "Its catchability is the same from this age on. Default: the oldest true age."
 )
 BIOMASS_LINK = kinds.choice(
     "link", data.BIOMASS_LINKS, None, "q·B^v, q·B, or B itself. Default: power; for numbers, proportional."
@@ -116,7 +141,7 @@ COHORT_FIELDS = {
 
 def read_options(
     settings: Settings,
-    fields: Iterable[str],
+    fields: Collection[str],
     sources: Iterable[str] = (),
     links: Mapping[str, Setting[Any]] | None = None,
     factors: Iterable[str] = (),
@@ -128,10 +153,20 @@ def read_options(
     for name in sources:
         phi = settings[AUTOCORRELATION.of(name)]
         weights[name] = settings[WEIGHT.of(name)] * (1 - phi) / (1 + phi)
-    return VpaOptions(
+    options = VpaOptions(
         weights,
         given({name: settings[setting.of(name)] for name, setting in (links or {}).items()}),
         read_restrictions(settings),
         future_shares=given({name: settings[FUTURE_SHARE.of(name)] for name in factors}),
         **{field: settings[OPTIONS[field]] for field in fields},
+    )
+    if "manual_bounds" not in fields:  # only the tuned methods have it
+        return options
+    by_age = [name for name, setting in (links or {}).items() if setting is SURVEY_LINK]
+    return replace(
+        options,
+        plateau_ages=given({name: settings[PLATEAU_AGE.of(name)] for name in by_age}),
+        shrinkage=settings[SHRINKAGE],
+        standard_errors=settings[STANDARD_ERRORS],
+        **{field: settings[setting] for field, setting in TUNING.items()},
     )

@@ -37,6 +37,8 @@ class Shape:
     blocks: tuple[int, ...]  # by catch year, the year in which its selectivity starts
     flat_from: int | None  # None for logistic selectivity
     sources: tuple[SourceShape, ...]
+    unfished_ages: tuple[int, ...] = ()
+    plus_ages: tuple[tuple[int, int], ...] = ()  # (row, age), where the catch's plus group starts early
 
     def block_suffix(self, block: int) -> str:
         return f" from {block}" if len(set(self.blocks)) > 1 else ""
@@ -121,7 +123,13 @@ class Equations:
         ln_catch = (
             ln_selectivity + ca.repmat(ca.vertcat(*ln_f), 1, n_ages) + ln_numbers[:-1, :] + ca.log(dying)
         )[:, caught]
-        catch = ca.exp(ln_catch) * (1 - unfished[:, caught])
+        counted = np.outer(shape.fished, [shape.ages[a] not in shape.unfished_ages for a in caught])
+        catch = ca.exp(ln_catch) * ca.DM(counted.astype(float))
+        for row, age in shape.plus_ages:
+            column = caught.index(shape.ages.index(age))
+            total_catch = ca.sum2(catch[row, column:])
+            catch[row, column:] = 0
+            catch[row, column], ln_catch[row, column] = total_catch, ca.log(total_catch)
         predicted_yield = ca.sum2(catch * yield_weights[:, caught])
         ssr_yield = ca.sumsqr(has_yield * (ln_yield - ca.log(predicted_yield + (1 - has_yield)))) / 2
 
@@ -187,14 +195,14 @@ class Equations:
                 ln_s = -ca.log1p(ca.exp(-np.log(19) * (ca.DM(shape.ages).T - a50) / (a95 - a50)))
                 curves[block] = ln_s, ca.exp(ln_s)
             else:
-                free = range(first_caught, shape.flat_from)
+                free = [age for age in range(first_caught, shape.flat_from) if age not in shape.unfished_ages]
                 ln_s = ca.horzcat(
                     *(self.parameter(f"ln S age {a}{suffix}") if a in free else ca.SX(0) for a in shape.ages)
                 )
                 curves[block] = ln_s, ca.exp(ln_s) * ca.DM([age >= first_caught for age in shape.ages]).T
-        return ca.vertcat(*(curves[b][0] for b in shape.blocks)), ca.vertcat(
-            *(curves[b][1] for b in shape.blocks)
-        )
+        fished = ca.DM([age not in shape.unfished_ages for age in shape.ages]).T
+        logs = ca.vertcat(*(curves[block][0] for block in shape.blocks))
+        return logs, ca.vertcat(*(curves[block][1] * fished for block in shape.blocks))
 
     def _numbers(self, recruits: list[Expression], total: Expression) -> Expression:
         """ln N on 1 January, to the assessment year."""

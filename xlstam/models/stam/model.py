@@ -1,28 +1,40 @@
 """STAM as the analyses see it."""
 
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from xlstam import limits
+from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, listed
 from xlstam.models.biology import stock_biology
 from xlstam.models.future import expected_catch, extended_data
-from xlstam.models.interface import Fit, Model, Observations, Parameters, Restriction, Source
+from xlstam.models.influence import HESSIAN, Influence
+from xlstam.models.interface import Doubt, Fit, Model, Observations, Parameters, Restriction, Source
+from xlstam.models.stam import errors, variants
 from xlstam.models.stam.equations import Equations, equations, ln_index, pack
-from xlstam.models.stam.options import StamOptions
+from xlstam.models.stam.errors import YIELD
+from xlstam.models.stam.options import FLAT_IF_NEEDED, StamOptions
 from xlstam.models.stam.start import starting_values
-from xlstam.models.stam.structure import model_ages, model_shape
+from xlstam.models.stam.structure import (
+    early_plus_groups,
+    model_ages,
+    model_shape,
+    unfished_ages,
+    yield_from_age,
+)
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData, aligned
 from xlstam.models.surveys import align_survey, biomass_weights, completed_cv, error_sd, without_zeros
 
 _TERMINAL_F = (0.5, 0.15, 1.2)  # guesses behind the starting values; the later ones only if the first fails
-_YIELD = " yield"  # among the observations; no source's name starts with a space
+_LEAST_UNSEEN_F = 1e-4  # in a year with no catch data, where the best F may be 0
 
 
 class Stam(Model):
@@ -36,7 +48,7 @@ class Stam(Model):
             data.years,
             data.catch.columns.tolist(),
         )
-        self.biology = stock_biology(data, ages)
+        self.biology = stock_biology(data, ages).with_yield_from(yield_from_age(data, self.options))
         self.catch = aligned(data.catch, years, ages)  # as given, with its zeros and blanks
         landings = None if data.landings is None else aligned(data.landings, years)[:, 0]
         fished = (self.catch > 0).any(axis=1) | np.isnan(self.catch).all(axis=1)
@@ -45,10 +57,10 @@ class Stam(Model):
         if not fished.all():
             notes.append(f"No fishing in {listed(years[~fished])}: F is 0.")
 
-        observed = np.full((len(years), len(caught)), np.nan)
-        observed[fished] = without_zeros(
-            self.catch[fished, -len(caught) :], "Catch", years[fished], caught, notes
-        )
+        unfished = unfished_ages(data, self.options)
+        self.early_plus_groups = early_plus_groups(data, unfished)
+        plus_ages = self.early_plus_groups if self.options.changing_plus_group else {}
+        observed = self._observed_catch(fished, unfished, plus_ages, notes)
         labels = tuple(self.biology.age_labels[-len(caught) :])
         catch = Source("Catch", "catch", years, labels, observed, "residuals by age")
         span = np.append(years, years[-1] + 1)
@@ -62,7 +74,9 @@ class Stam(Model):
         own = completed_cv(own, data.catch_cv, catch, notes)
         # By column, or by year and column; None where it is estimated.
         self.given_sd = [error_sd(data.catch_cv, catch, caught, own), *(s.given_sd for s in self.surveys)]
-        self.shape = model_shape(data, self.options, ages, catch, fished, self.surveys, self.given_sd, notes)
+        self.shape = model_shape(
+            data, self.options, ages, catch, fished, self.surveys, self.given_sd, unfished, plus_ages, notes
+        )
         if (size := 2 * len(years) + len(ages) * (1 + len(set(self.shape.blocks)))) > limits.PARAMETERS:
             raise DataError(
                 f"about {size} parameters, and the limit is {limits.PARAMETERS}.", "Selectivity blocks"
@@ -74,6 +88,23 @@ class Stam(Model):
     @property
     def equations(self) -> Equations:
         return equations(self.shape)
+
+    def _observed_catch(
+        self, fished: np.ndarray, unfished: tuple[int, ...], plus_ages: dict[int, int], notes: list[str]
+    ) -> Array:
+        """Zeros and blanks are missing, and are listed unless the model explains them."""
+        years, ages = self.data.years, self.data.catch.columns.to_numpy()
+        explained = ~fished[:, None] | np.isin(ages, unfished)
+        if unfished:
+            notes.append(f"Catch: age {listed(unfished)} is never caught, so its F is 0.")
+        for age in dict.fromkeys(plus_ages.values()):
+            own = [year for year in plus_ages if plus_ages[year] == age]
+            explained |= np.outer(np.isin(years, own), ages > age)
+            notes.append(
+                f"Catch: age {age} is the plus group in {listed(own)}. See the setting 'Changing plus group'."
+            )
+        given = np.where(explained, 1.0, self.catch[:, -len(ages) :])
+        return np.where(explained, np.nan, without_zeros(given, "Catch", years, ages.tolist(), notes))
 
     def _yield(self, landings: Array | None, notes: list[str]) -> tuple[Array, Array]:
         """The weights with which predicted catch adds up to yield, and the observed yield."""
@@ -126,7 +157,7 @@ class Stam(Model):
     def _data_vector(self, observed: Observations) -> Array:
         vector = self._vector.copy()
         for name, values in observed.items():
-            if name == _YIELD:
+            if name == YIELD:
                 vector[self._ln_yield_at :][: len(values)] = np.log(np.where(values > 0, values, 1.0))
                 continue
             start, precision = self._slots[name]
@@ -141,6 +172,8 @@ class Stam(Model):
         names = self.equations.names
         # σ could otherwise shrink to nothing for a source with few observations, and the likelihood with it.
         lower = np.array([np.log(0.01) if name.startswith("ln sigma ") else -np.inf for name in names])
+        unseen = np.isnan(self.sources[0].observed).all(axis=1) & np.isnan(self.observed_yield)
+        lower[np.isin(names, [f"ln F {year}" for year in self.data.years[unseen]])] = np.log(_LEAST_UNSEEN_F)
         free = Parameters(names, self._start(_TERMINAL_F[0]), lower, np.full(len(names), np.inf))
         return free.restricted(self.options.restrictions)
 
@@ -158,12 +191,43 @@ class Stam(Model):
         return x
 
     def fit(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> Fit:
+        """Where the options leave a choice to the data, the fit's own model has it filled in."""
+        fit_with = partial(self._fit_with, restrictions)
+        if start is None and self.options.changing_plus_group is None and self.early_plus_groups:
+            return variants.with_plus_group_chosen(fit_with, list(self.early_plus_groups))
+        if start is None and self.options.selectivity == FLAT_IF_NEEDED:
+            if self.options.selectivity_flat_from is None:
+                return variants.without_hidden_fish(fit_with)
+            return fit_with(selectivity="free")
         best = super().fit(start, restrictions)
         for terminal_f in _TERMINAL_F[1:] if start is None else ():
             if not best.converged:
                 other = super().fit(self._start(terminal_f), restrictions)
                 best = other if other.objective < best.objective + 1e-6 or np.isnan(best.objective) else best
         return best
+
+    def _fit_with(self, restrictions: Collection[Restriction], **choices: Any) -> Fit:
+        return Stam(self.data, replace(self.options, **choices)).fit(None, restrictions)
+
+    def doubts(self, fit: Fit) -> tuple[Doubt, ...]:
+        return variants.scale_doubts(fit)
+
+    def to_flatten_selectivity(self, age: int) -> str:
+        return f"Try 'Selectivity flat from age' = {age}, or 'Selectivity' = logistic."
+
+    def influences(self, minimum: Minimum, inverse_hessian: Array) -> dict[str, Influence]:
+        return errors.influences(self, minimum.x, inverse_hessian)
+
+    def covariance(self, minimum: Minimum, inverse_hessian: Array) -> Array:
+        if self.options.standard_errors == HESSIAN:
+            return inverse_hessian
+        return errors.covariance(self, minimum.x, inverse_hessian)
+
+    def given(self, observed: Observations) -> "Stam":
+        model = copy(self)
+        model.sources = tuple(replace(s, observed=observed.get(s.name, s.observed)) for s in self.sources)
+        model._vector = self._data_vector(observed)
+        return model
 
     def objective(self, observed: Observations | None = None) -> Objective:
         return self.equations.objective.given(self._data_vector(observed) if observed else self._vector)
@@ -173,18 +237,18 @@ class Stam(Model):
         squares, ln_sd, ssr_yield, _ = self.equations.parts(x, self._vector)
         parts = {"ssr_catch": squares[0], "ssr_survey": squares[1:].sum(), "ssr_yield": ssr_yield[0]}
         if any(sd is None for sd in self.given_sd):
-            parts["ln_sigma"] = self._source_weights @ ln_sd
+            parts["ln_sigma"] = self.source_weights @ ln_sd
         return {name: float(value) for name, value in parts.items()}
 
     def objective_by_source(self, x: Array) -> dict[str, float]:
         squares, ln_sd, ssr_yield, _ = self.equations.parts(x, self._vector)
-        shares = zip(self.sources, (self._source_weights * (squares + ln_sd)).tolist(), strict=True)
+        shares = zip(self.sources, (self.source_weights * (squares + ln_sd)).tolist(), strict=True)
         return {source.name: share for source, share in shares} | {
             "Yield": self.options.yield_weight * ssr_yield[0]
         }
 
     @property
-    def _source_weights(self) -> Array:
+    def source_weights(self) -> Array:
         return np.array([self.options.catch_weight] + [self.options.survey_weight] * len(self.surveys))
 
     def predicted_yield(self, x: Array) -> Array:
@@ -239,14 +303,25 @@ class Stam(Model):
             replace(self.data, natural_mortality=self.data.natural_mortality * multiplier), self.options
         )
 
-    def totals(self, fit: Fit, observed: Observations) -> dict[str, Array]:
-        """Yield that is summed from the catches shares their errors; landings are taken as known."""
+    @property
+    def landings_sd(self) -> float:
+        """Of their logarithms: what the weight on yield states."""
+        return self.options.yield_weight**-0.5 if self.options.yield_weight else 0.0
+
+    def fitted_totals(self, x: Array) -> dict[str, Array]:
+        return {YIELD: self.predicted_yield(x)} if self.data.landings is None else {}
+
+    def totals(
+        self, fit: Fit, observed: Observations, random: np.random.Generator | None = None
+    ) -> dict[str, Array]:
+        """Yield that is summed from the catches shares their errors; landings do not."""
         if self.data.landings is not None:
-            return {_YIELD: self.predicted_yield(fit.x)}
+            drawn = 0.0 if random is None else self.landings_sd * random.normal(size=len(self.catch))
+            return {YIELD: self.predicted_yield(fit.x) * np.exp(drawn)}
         weights = self.yield_weights[:, -len(self.data.catch.columns) :]
         # Log-normal errors raise a sum on average, and the fit to the real yield has allowed for that.
         usual = np.exp(-(self.error_sd(fit.x)["Catch"] ** 2) / 2)
-        return {_YIELD: np.nansum(observed["Catch"] * usual * weights, axis=1)}
+        return {YIELD: np.nansum(observed["Catch"] * usual * weights, axis=1)}
 
     def with_errors(self, fit: Fit, expected: Observations, random: np.random.Generator) -> dict[str, Array]:
         """Each year's catches are raised to its true yield, as samples are to the landings."""

@@ -25,10 +25,12 @@ def simulate_stock(
     first_year: int = 2001,
     noise: float = 1.0,
     plus_group: bool = False,
+    power: bool = True,
 ) -> Simulation:
     """Catches from age 3, and a survey of the youngest two thirds of the ages that runs one year longer.
 
-    `noise` scales the observation errors; at 0 the data are exact and unrounded.
+    `noise` scales the observation errors; at 0 the data are exact and unrounded. Without `power`, the survey
+    is proportional to the numbers at its youngest ages too.
     """
     random = np.random.default_rng(seed)
     age, year = np.arange(1, ages + 1), first_year + np.arange(years + 1)
@@ -46,7 +48,7 @@ def simulate_stock(
         numbers[y + 1] = np.append(2e5 * np.exp(random.normal(0, 0.45)), survivors[:-1])
         numbers[y + 1, -1] += survivors[-1] * plus_group
     catch = numbers[:-1] * fishing / (fishing + natural) * (1 - np.exp(-fishing - natural))
-    beta = np.where(age <= POWER_MODEL_LAST_AGE, 1.6 - 0.15 * (age - 1), 1.0)
+    beta = np.where(power & (age <= POWER_MODEL_LAST_AGE), 1.6 - 0.15 * (age - 1), 1.0)
     index = 4.5e-4 / (1 + 8 * np.exp(-stage)) * numbers * (numbers / numbers.mean(axis=0)) ** (beta - 1)
     weights = 22 * (1 - np.exp(-0.14 * stage)) ** 3 * np.exp(random.normal(0, 0.04, (years + 1, 1)))
     catch_cv = pd.Series(0.11 + 0.008 * (stage - 7.5) ** 2, age).round(2).loc[3:]

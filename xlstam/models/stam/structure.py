@@ -1,5 +1,6 @@
 """Decides from the data which parameters a STAM has."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
 from xlstam.models.stam.equations import Shape, SourceShape
-from xlstam.models.stam.options import StamOptions
+from xlstam.models.stam.options import SELECTIVITIES, StamOptions
 from xlstam.models.stock import Integers
-from xlstam.models.stock_data import StockData
+from xlstam.models.stock_data import StockData, aligned
 from xlstam.models.surveys import AlignedSurvey
+
+_YEARS_ON_END = 3  # fewer years without the oldest fish are chance, not another way of adding them up
 
 
 def model_ages(data: StockData, youngest: int | None) -> Integers:
@@ -41,6 +44,40 @@ def model_ages(data: StockData, youngest: int | None) -> Integers:
     return ages
 
 
+def yield_from_age(data: StockData, options: StamOptions) -> int:
+    """Landings are the yield of every age in the catch table; otherwise only its filled columns count."""
+    ages = data.catch.columns
+    youngest = int(ages[0] if data.landings is not None else ages[data.catch.notna().any()][0])
+    if options.yield_from_age is not None and options.yield_from_age > youngest:
+        raise DataError(
+            f"found {options.yield_from_age}, but the catches start at age {youngest}.", "Yield from age"
+        )
+    return youngest if options.yield_from_age is None else options.yield_from_age
+
+
+def unfished_ages(data: StockData, options: StamOptions) -> tuple[int, ...]:
+    """The ages whose catches are all 0. A logistic curve already all but spares the youngest."""
+    caught = data.catch.columns[(data.catch > 0).any()]
+    empty = data.catch.columns[(data.catch == 0).any()].difference(caught)
+    if not options.zero_ages_unfished:
+        return ()
+    return tuple(int(age) for age in empty if age > caught[0] or options.selectivity != "logistic")
+
+
+def early_plus_groups(data: StockData, unfished: tuple[int, ...]) -> dict[int, int]:
+    """By year, the last age with a catch, where the older ages are empty for several years on end."""
+    if not data.plus_group:
+        return {}
+    ages = data.catch.columns.difference(list(unfished)).to_numpy()
+    caught = aligned(data.catch, data.years, ages) > 0
+    last = {int(year): int(ages[row][-1]) for year, row in zip(data.years, caught, strict=True) if row.any()}
+    found = {}
+    for age, run in groupby(last, key=last.__getitem__):
+        if len(years := list(run)) >= _YEARS_ON_END and age < ages[-1]:
+            found |= dict.fromkeys(years, age)
+    return found
+
+
 def model_shape(
     data: StockData,
     options: StamOptions,
@@ -49,20 +86,22 @@ def model_shape(
     fished: Any,
     surveys: list[AlignedSurvey],
     given_sd: list[Array | None],
+    unfished: tuple[int, ...],
+    plus_ages: dict[int, int],
     notes: list[str],
 ) -> Shape:
     years = catch.years
     groups = tuple((int(age - ages[0]),) for age in data.catch.columns)
     sources = [SourceShape("Catch", tuple(range(len(years))), groups, estimated_sd=given_sd[0] is None)]
     last_power = -1 if options.power_model_last_age is None else options.power_model_last_age
-    for aligned, sd in zip(surveys, given_sd[1:], strict=True):
-        survey = aligned.survey
+    for found, sd in zip(surveys, given_sd[1:], strict=True):
+        survey = found.survey
         sources.append(
             SourceShape(
                 survey.name,
-                tuple((aligned.source.years - years[0]).tolist()),
-                tuple(tuple(int(age - ages[0]) for age in group) for group in aligned.ages),
-                tuple(survey.by_age and group[0] <= last_power for group in aligned.ages),
+                tuple((found.source.years - years[0]).tolist()),
+                tuple(tuple(int(age - ages[0]) for age in group) for group in found.ages),
+                tuple(survey.by_age and group[0] <= last_power for group in found.ages),
                 "numbers" if survey.by_age else survey.measures,
                 sum(survey.timing) / 2,
                 sd is None,
@@ -71,7 +110,7 @@ def model_shape(
 
     # Year minus age numbers the cohorts. One is estimated if some observation sees it on its own.
     seen = set()
-    for shape, source in zip(sources, [catch, *(aligned.source for aligned in surveys)], strict=True):
+    for shape, source in zip(sources, [catch, *(found.source for found in surveys)], strict=True):
         for row, column in np.argwhere(~np.isnan(source.observed)).tolist():
             if shape.measures == "numbers":
                 seen.add(shape.rows[row] - shape.groups[column][0])
@@ -100,18 +139,23 @@ def model_shape(
         seen_recruits,
         seen_at_start,
         blocks,
-        _flat_from(data, options),
+        _flat_from(data, options, unfished),
         tuple(sources),
+        unfished,
+        tuple((int(year - years[0]), age) for year, age in plus_ages.items()),
     )
 
 
-def _flat_from(data: StockData, options: StamOptions) -> int | None:
-    if options.selectivity not in ("logistic", "free"):
-        raise DataError(f"found '{options.selectivity}'. Choose logistic or free.", "Selectivity")
+def _flat_from(data: StockData, options: StamOptions, unfished: tuple[int, ...]) -> int | None:
+    if options.selectivity not in SELECTIVITIES:
+        raise DataError(
+            f"found '{options.selectivity}'. Choose one of: {listed(SELECTIVITIES)}.", "Selectivity"
+        )
     if options.selectivity == "logistic":
         return None
     first, last = data.catch.columns[0], data.catch.columns[-1]
-    age = last - 1 if options.selectivity_flat_from is None else options.selectivity_flat_from
+    default, last = last - 1, data.catch.columns.difference(list(unfished))[-1]
+    age = min(default, last) if options.selectivity_flat_from is None else options.selectivity_flat_from
     if not first <= age <= last:
         raise DataError(
             f"found {age}, outside the catch ages {first} to {last}.", "Selectivity flat from age"

@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     stated     the cell's given value × exp(sum of the named parameters)
     backward   F that takes the catch and leaves N in `cells[0]`
     forward    F that takes the catch from the cell's own N
-    mean       F is the mean of F in `cells`
+    mean       F, or N, is the mean of that in `cells`
     terminal   N from the cell's own F and catch
     before     N that leaves N in `cells[0]`, less the survivors of any further `cells`
     after      N is the survivors of `cells`
@@ -58,7 +58,7 @@ def _needs(node: Node, rule: Rule) -> list[Node]:
     if rule.kind in ("terminal", "before"):
         return [("F", own), *(("N", cell) for cell in rule.cells[:1]), *both(rule.cells[1:])]
     if rule.kind == "mean":
-        return [("F", cell) for cell in rule.cells]
+        return [(node[0], cell) for cell in rule.cells]
     if rule.kind == "after":
         return both(rule.cells)
     return [("N", cell) for cell in ((own,) if rule.kind == "forward" else rule.cells)]

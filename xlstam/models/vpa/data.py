@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from xlstam.errors import DataError, listed
+from xlstam.models.influence import CORRECTED
 from xlstam.models.interface import Restriction
 from xlstam.models.stock_data import StockData, checked
 
 ESTIMATED, YOUNGER_MEAN = OLDEST_AGE_F = ("estimated", "mean of younger ages")
+WORKING_GROUP, MANUAL = TUNING_DEFAULTS = ("working group", "manual")
 FORWARD, BACKWARD, SAME_F = PLUS_GROUP_RULES = ("forward", "backward", "same F as oldest age")
-ONE_Q, Q_BY_AGE = SURVEY_LINKS = ("one for all ages", "by age")
+ONE_Q, Q_BY_AGE, Q_PLATEAU = SURVEY_LINKS = ("one for all ages", "by age", "by age with a plateau")
 POWER, PROPORTIONAL, ABSOLUTE = BIOMASS_LINKS = ("power", "proportional", "absolute")
 LINK_MODELS = ("1", "1+G", "1+A", "1+A+G", "1+A*G")
 PREVIOUS_F, F_FROM_CATCH, DROP_LAST = LAST_AGE_RULES = ("as previous age", "from catch", "drop last index")
@@ -148,3 +150,8 @@ class VpaOptions:
     effort_form: str = "mean"  # or "expanded"
     observer_offset: float | None = None
     future_shares: Mapping[str, float] = field(default_factory=dict)  # by gear factor
+    tuning_defaults: str = WORKING_GROUP
+    plateau_ages: Mapping[str, int] = field(default_factory=dict)  # by survey: q is the same from this age
+    shrinkage: float = 0.0  # the weight that draws the last year's F to the mean of the years before
+    fully_fished_age: int | None = None  # a tied F is not the mean of younger ages than this
+    standard_errors: str = CORRECTED

@@ -21,10 +21,11 @@ NO_CATCH = 1e-60  # stands for a catch of 0, so that every logarithm is finite
 class ObservedQuantity:
     """The logarithm of what a data source sees, [row, column]. The assessment year borrows the last Z."""
 
-    of: Literal["numbers", "biomass", "F", "catch"]
+    of: Literal["numbers", "biomass", "F", "catch", "change in F"]
     rows: tuple[int, ...]  # positions among the years; they may repeat
     groups: tuple[tuple[int, ...], ...]  # for each column, the positions of the ages that it adds up
     timing: tuple[tuple[float, float], ...] = ()  # for each row
+    years_before: int = 0  # a change in F is from their mean
 
 
 class Population:
@@ -47,6 +48,9 @@ class Population:
         def amount(cell: Cell) -> Expression:
             if view.of == "F":
                 return self._fishing(cell)
+            if view.of == "change in F":
+                earlier = [self._fishing((row - back, cell[1])) for back in range(1, view.years_before + 1)]
+                return self._fishing(cell) * len(earlier) / sum(earlier)
             if view.of == "catch":
                 return self._numbers(cell) * self.caught_fraction(cell)
             if (
@@ -62,7 +66,9 @@ class Population:
 
 
 class Equations:
-    """Data, each [year, age] by rows: catch, M, given F, given N, then each biomass view's weights."""
+    """Data, each [year, age] by rows: catch, M, given F, given N, the factors of the means, and then each
+    biomass view's weights.
+    """
 
     def __init__(self, plan: CellRules, views: tuple[ObservedQuantity, ...]) -> None:
         self.plan, self._data = plan, list[Expression]()
@@ -71,6 +77,7 @@ class Equations:
         n_years, n_ages = plan.size
         self._catch, self._natural = self._table(n_years), self._table(n_years + 1)
         self._given = {"F": self._table(n_years), "N": self._table(n_years + 1)}
+        self._tie_factors = self._table(n_years)
         self._value: dict[Node, Expression] = {}
         self._population = Population(
             lambda cell: self._value.get(("N", cell)), lambda cell: self._value["F", cell], self._total, ca
@@ -123,7 +130,7 @@ class Equations:
         if rule.kind == "stated":
             return self._given[what][cell] * ca.exp(sum(self._parameter[name] for name in rule.names))
         if rule.kind == "mean":
-            return sum(value["F", one] for one in rule.cells) / len(rule.cells)
+            return self._tie_factors[cell] * sum(value[what, one] for one in rule.cells) / len(rule.cells)
         if rule.kind == "terminal":
             return self._catch[cell] / self._population.caught_fraction(cell)
         if rule.kind == "before":

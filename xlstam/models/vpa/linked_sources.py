@@ -9,10 +9,13 @@ from xlstam.errors import DataError, listed
 from xlstam.models.interface import Source
 from xlstam.models.stock_data import Survey, aligned
 from xlstam.models.surveys import AlignedSurvey, align_survey, biomass_weights
-from xlstam.models.vpa.data import ONE_Q, Effort
+from xlstam.models.vpa.cell_rules import Cell
+from xlstam.models.vpa.data import ONE_Q, Q_PLATEAU, Effort
 from xlstam.models.vpa.equations import ObservedQuantity
 from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.stock_model import StockVpa
+
+SHRINKAGE, SHRINKAGE_YEARS = "Shrinkage", 5
 
 
 def used_survey(model: StockVpa, survey: Survey, notes: list[str]) -> AlignedSurvey | None:
@@ -51,7 +54,13 @@ def survey_block(model: StockVpa, found: AlignedSurvey) -> LinkedSource:
     if survey.by_age and model.options.links[name] == ONE_Q:
         return block
     if survey.by_age:
-        return replace(block, terms=by_age(f"ln q {name}", [group[0] for group in found.ages], source))
+        ages = [group[0] for group in found.ages]
+        if model.options.links[name] != Q_PLATEAU:
+            return replace(block, terms=by_age(f"ln q {name}", ages, source))
+        shared = np.minimum(ages, model.options.plateau_ages[name])
+        return replace(
+            block, terms={f"ln q {name} age {age}": 1.0 * (shared == age) for age in np.unique(shared)}
+        )
     if survey.measures == "exploitable biomass":
         raise DataError(
             "a VPA has no selectivity to define exploitable biomass. Choose total biomass, and give the "
@@ -94,6 +103,18 @@ def effort_block(model: StockVpa, effort: Effort, notes: list[str]) -> LinkedSou
     return LinkedSource(
         source, view, "effort", weight=model.options.weights.get(effort.name, 1.0), offset=offset
     )
+
+
+def shrinkage_blocks(model: StockVpa, estimated: list[Cell]) -> tuple[LinkedSource, ...]:
+    """For each estimated F of the last year, an 'observation' that it equals the mean of the years before."""
+    last, back = model.grid.last, min(SHRINKAGE_YEARS, model.grid.last)
+    fished = (model.catch[last] > 0) & (model.catch[last - back : last] > 0).any(axis=0)
+    if not (ages := [a for y, a in estimated if y == last and fished[a]]):
+        return ()
+    labels = tuple(model.biology.age_labels[a] for a in ages)
+    source = Source(SHRINKAGE, "shrinkage", model.years[-1:], labels, np.ones((1, len(ages))), "parametric")
+    view = ObservedQuantity("change in F", (last,), tuple((a,) for a in ages), years_before=back)
+    return (LinkedSource(source, view, "shrinkage", weight=model.options.shrinkage),)
 
 
 def fleet_catch(model: StockVpa, effort: Effort) -> Array:

@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Collection
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from xlstam import limits
 from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, listed
+from xlstam.models.influence import Influence
 from xlstam.models.interface import Fit, Model, Observations, Parameters, Restriction, Source
 from xlstam.models.vpa.cell_rules import Cell, CellRules
 from xlstam.models.vpa.data import VpaOptions
@@ -29,7 +32,8 @@ class Vpa(Model):
     blocks: tuple[LinkedSource, ...] = ()
     catch: Array  # [row, column], as the plan's cells
     natural: Array  # per step, with a row more
-    given: dict[str, Array]  # "F" and "N": the values in the plan's stated cells; 1 by default
+    stated: dict[str, Array]  # "F" and "N": the values in the plan's stated cells; 1 by default
+    tie_factors: Array | float = 1.0  # by cell, what multiplies an F that is a mean of others
 
     @abstractmethod
     def place(self, cell: Cell) -> tuple[int | None, int]:
@@ -70,7 +74,8 @@ class Vpa(Model):
     @cached_property
     def vector(self) -> Array:
         ones = {"F": np.ones(self.catch.shape), "N": np.ones(self.natural.shape)}
-        tables = [np.maximum(self.catch, NO_CATCH), self.natural, *(ones | self.given).values()]
+        tables = [np.maximum(self.catch, NO_CATCH), self.natural, *(ones | self.stated).values()]
+        tables.append(ones["F"] * self.tie_factors)
         tables += [block.biomass_weights for block in self.blocks if block.biomass_weights is not None]
         return np.concatenate([table.ravel() for table in tables])
 
@@ -156,12 +161,7 @@ class Vpa(Model):
     def _sum_of_squares(self, observed: Observations | None = None) -> SumOfSquares:
         links, observed = self.links, observed or {}
         if np.isnan(response := links.response(observed)).any():  # some observations are being left out
-            blocks = [
-                replace(b, source=replace(b.source, observed=new + 0 * b.source.observed))
-                for b in self.blocks
-                for new in [observed.get(b.source.name, b.source.observed)]
-            ]
-            links = Links(blocks, self.names, links.n_population)
+            links = Links(self._blocks_with(observed), self.names, links.n_population)
             response = links.response({})
         return SumOfSquares(self.equations, self.vector, links, response)
 
@@ -182,6 +182,42 @@ class Vpa(Model):
 
     def covariance_scale(self, minimum: Minimum) -> float:
         return 2 * minimum.value / self.degrees_of_freedom(~minimum.held)
+
+    def weighted_residuals(self, x: Array) -> Array:
+        whole = self._sum_of_squares()
+        return self.links.residuals(x, whole.seen(x), whole.response)
+
+    def jacobian(self, x: Array) -> Array:
+        """Of the weighted fitted values."""
+        return self._sum_of_squares().jacobian(x)
+
+    def influences(self, minimum: Minimum, inverse_hessian: Array) -> dict[str, Influence]:
+        if not (links := self.links).logarithmic:
+            return {}
+        jacobian, residuals = self.jacobian(minimum.x), self.weighted_residuals(minimum.x)
+        effects = 2 * jacobian @ inverse_hessian  # on the estimates, of each weighted error
+        sigma, found = max(np.sqrt(self.covariance_scale(minimum) / 2), 1e-100), {}
+        for block, seen, rows in zip(self.blocks, links.masks, links.rows, strict=True):
+            own, sd, leverage = np.zeros((3, *seen.shape))
+            response, root = np.zeros((*seen.shape, minimum.x.size)), links.root[rows]
+            own[seen], sd[seen] = residuals[rows] / root, sigma / root
+            response[seen] = effects[rows] * root[:, None]
+            leverage[seen] = (effects[rows] * jacobian[rows]).sum(axis=1)
+            found[block.source.name] = Influence(own, sd, response, leverage, block.source.year_effects)
+        return found
+
+    def given(self, observed: Observations) -> Self:
+        model = copy(self)
+        vars(model).pop("links", None)
+        model.blocks = tuple(self._blocks_with(observed))
+        return model
+
+    def _blocks_with(self, observed: Observations) -> list[LinkedSource]:
+        return [
+            replace(block, source=replace(block.source, observed=new + 0 * block.source.observed))
+            for block in self.blocks
+            for new in [observed.get(block.source.name, block.source.observed)]
+        ]
 
     def _concentrated(self, whole: SumOfSquares, x: Array, bounds: Parameters) -> Concentrated:
         # The stopping rule is absolute, so the search sees residuals in units in which they are about 1.

@@ -38,7 +38,7 @@ class CohortVpa(Vpa):
         for table, values in (("Catch", self.catch), ("Natural mortality", self.natural[:-1])):
             if gaps := [self.place((int(row), 0)) for row in np.flatnonzero(np.isnan(values))]:
                 raise DataError("found no value, and a VPA needs one at every age. Fill it in.", table, gaps)
-        self.given, notes = {}, time_step_notes(self.options)
+        self.stated, notes = {}, time_step_notes(self.options)
         self.build(notes)
         self.refuse_zero_terminal_catch()
         self.notes = tuple(notes)
@@ -50,18 +50,18 @@ class CohortVpa(Vpa):
         if direction == choices.FORWARD:
             if options.recruits is None:
                 raise DataError("a forward VPA needs the setting 'Recruits'. Add it.", "Direction")
-            rules, self.given["N"] = self.grid.going_forward(), np.full(self.natural.shape, options.recruits)
+            rules, self.stated["N"] = self.grid.going_forward(), np.full(self.natural.shape, options.recruits)
         elif options.survivors is not None:
             if options.terminal_f is not None:
                 raise DataError("'Terminal F' is set too. Give one or the other.", "Survivors")
             rules = self.grid.going_back({}) | {("N", (len(self.ages), 0)): Rule("stated")}
-            self.given["N"] = np.full(self.natural.shape, options.survivors)
+            self.stated["N"] = np.full(self.natural.shape, options.survivors)
         else:
             if options.terminal_f is None:
                 notes.append(ASSUMED)
             self.options = replace(self.options, terminal_f=(fishing := options.terminal_f or ASSUMED_F))
             rules = self.grid.going_back({last: Rule("stated")})
-            self.given["F"] = np.full(self.catch.shape, fishing * options.time_step)
+            self.stated["F"] = np.full(self.catch.shape, fishing * options.time_step)
         self.plan = self.grid.plan(rules, (), options.pope)
 
     def place(self, cell: Cell) -> tuple[int | None, int]:

@@ -39,7 +39,7 @@ class PlainVpa(StockVpa):
         known = self._table("numbers", len(self.natural))
         if self.options.recruits is not None:
             known[:, 0] = np.where(np.isnan(known[:, 0]), self.options.recruits, known[:, 0])
-        self.given["N"] = known
+        self.stated["N"] = known
         starts = [(y, a) for y, a in self.grid.cells if not (y and a)]
         at_start = all(known[cell] >= 0 for cell in starts) or self.options.recruits is not None
         direction = self.options.direction or (FORWARD if at_start else BACKWARD)
@@ -69,7 +69,7 @@ class PlainVpa(StockVpa):
         return values
 
     def _go_back(self, notes: list[str]) -> None:
-        options, grid, known = self.options, self.grid, self.given["N"]
+        options, grid, known = self.options, self.grid, self.stated["N"]
         if options.plus_group_rule == BACKWARD:
             raise DataError("only a Separable VPA can run its plus group backward.", "Plus group rule")
         fishing = self._table("terminal_f", len(self.years))
@@ -85,7 +85,7 @@ class PlainVpa(StockVpa):
                 ):
                     terminal[y, a] = self.mean_of(((y, b) for b in range(a - 1, -1, -1)), (y, a))
         default = ASSUMED_F if options.terminal_f is None else options.terminal_f
-        self.given["F"] = np.where(np.isnan(fishing), default, fishing) * options.time_step
+        self.stated["F"] = np.where(np.isnan(fishing), default, fishing) * options.time_step
         for rule in [options.plus_group_rule] if options.plus_group_rule else [FORWARD, SAME_F]:
             rules = grid.going_back(terminal | (self.same_f_in_plus_group() if rule == SAME_F else {}))
             for cell in (cell for cell in terminal if known[cell] >= 0):

@@ -108,7 +108,7 @@ class SeparableVpaWithEffort(StockVpa):
             )
         if self.options.plus_group_rule not in (None, FORWARD):
             raise DataError(f"the plus group of a {self.name} runs forward.", "Plus group rule")
-        self.given["F"] = np.broadcast_to(self.effort, self.catch.shape)
+        self.stated["F"] = np.broadcast_to(self.effort, self.catch.shape)
         names = [f"ln S age {age}" for age in self.ages]
         terminal = {(y, a): Rule("stated", (), (names[a],)) for y, a in (*grid.ends, *grid.plus[:1])}
         self.use(grid.going_back(terminal), names)

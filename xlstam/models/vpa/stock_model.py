@@ -39,7 +39,7 @@ class StockVpa(Vpa):
         per_step = replace(stock, natural_mortality=stock.natural_mortality * self.options.time_step)
         self.biology = stock_biology(per_step, self.ages)
         self.natural = self.biology.natural_mortality[: len(self.years) + 1]
-        self.given, notes = {}, list[str]()
+        self.stated, notes = {}, list[str]()
         self.build(notes)
         used = {"catch", *(block.source.name.casefold() for block in self.blocks)}
         offered = [one.name for one in stock.surveys] + [one.name for one in self.data.efforts]
@@ -97,15 +97,20 @@ class StockVpa(Vpa):
     @cached_property
     def rough_f(self) -> Array:
         """Starting values: a backward VPA whose terminal F is taken, repeatedly, from the cells near it."""
+        return self.untuned_f(ages_in_mean=3, rounds=3)
+
+    def untuned_f(self, ages_in_mean: int, rounds: int) -> Array:
         oldest, natural = self.grid.oldest, self.natural
         fishing, catch = np.full(self.catch.shape, 0.4), np.maximum(self.catch, 1e-6 * self.catch.mean())
-        for _ in range(3):
+        for _ in range(rounds):
             numbers = terminal_numbers(fishing, catch, natural[:-1])
             for a in range(oldest - 1, -1, -1):
                 fishing[:-1, a] = backward_f(numbers[1:, a + 1], catch[:-1, a], natural[:-2, a], pope=True)
                 numbers[:-1, a] = numbers[1:, a + 1] * np.exp(fishing[:-1, a] + natural[:-2, a])
             fishing[-1] = fishing[-5:-1].mean(axis=0)
-            fishing[:, oldest:] = fishing[:, max(oldest - 3, 0) : oldest].mean(axis=1, keepdims=True)
+            fishing[:, oldest:] = fishing[:, max(oldest - ages_in_mean, 0) : oldest].mean(
+                axis=1, keepdims=True
+            )
             fishing = fishing.clip(1e-7, 2.0)
         return fishing
 

@@ -1,23 +1,43 @@
 """The tuned VPA: each cohort's terminal F is fitted to surveys, biomass indices and effort."""
 
+from collections.abc import Collection, Iterator
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from xlstam.errors import DataError, listed
-from xlstam.models.interface import Parameters
+from xlstam.engine.minimise import Minimum
+from xlstam.engine.objective import Array
+from xlstam.errors import DataError
+from xlstam.models.influence import HESSIAN
+from xlstam.models.interface import Doubt, Fit, Parameters, Restriction
+from xlstam.models.stock import StockAtAge
+from xlstam.models.stock_data import Survey
+from xlstam.models.vpa import catch_errors, verdicts
 from xlstam.models.vpa import data as choices
-from xlstam.models.vpa.cell_rules import Cell, Rule
-from xlstam.models.vpa.cohort import forward_f
+from xlstam.models.vpa.cell_rules import Cell
+from xlstam.models.vpa.cohort import forward_f, terminal_numbers
 from xlstam.models.vpa.data import Effort
-from xlstam.models.vpa.linked_sources import by_age, effort_block, survey_block, used_survey
+from xlstam.models.vpa.linked_sources import (
+    SHRINKAGE,
+    by_age,
+    effort_block,
+    shrinkage_blocks,
+    survey_block,
+    used_survey,
+)
 from xlstam.models.vpa.links import LinkedSource
 from xlstam.models.vpa.model import ln_f_parameters
 from xlstam.models.vpa.stock_model import StockVpa
+from xlstam.models.vpa.terminal_cells import TerminalCells
+
+_FULLY_FISHED = 0.95  # of the F just below the oldest age
 
 
 class TunedVpa(StockVpa):
     name = "Tuned VPA"
+    _sizes: tuple[bytes, catch_errors.InputErrors] | None = None  # for the parameters last asked about
 
     def build(self, notes: list[str]) -> None:
         wanted = [survey for survey in self.data.stock.surveys if self._weighted(survey.name, notes)]
@@ -28,12 +48,16 @@ class TunedVpa(StockVpa):
                 f"{self.name} has nothing to tune to. Add a sheet Survey, Biomass index or Effort.", "Model"
             )
         observed = self._observed_ends(others, 0)
-        self._settle(all(cell in observed for cell in self.grid.ends), notes)
+        self.asked, self.all_observed = self.options, observed.issuperset(self.grid.ends)
+        self._settle(others, notes)
         if self.options.oldest_age_f == choices.YOUNGER_MEAN:
-            # Nothing sees the survivors of a survey's oldest age, so its last F tends to run to a bound.
-            observed = {(y, a) for y, a in self._observed_ends(others, 1) if a < self.grid.oldest}
+            observed = self._estimable_with_ties(others)
         self.blocks = (*(survey_block(self, found) for found in self.surveys), *others)
-        self._plan(observed, notes)
+        terminal = TerminalCells(self, observed, notes)
+        self.estimated, self.assumed = terminal.estimated, terminal.assumed
+        self.use(terminal.rules, self.estimated)
+        if self.options.shrinkage:
+            self.blocks += shrinkage_blocks(self, list(self.estimated.values()))
         with_cv = [found.given_sd is not None for found in self.surveys] + [False] * len(others)
         if any(with_cv) and not all(with_cv):
             notes.append("Sources with a CV are weighted by 1/CV², and the others by 1. Check the balance.")
@@ -43,11 +67,15 @@ class TunedVpa(StockVpa):
             notes.append(f"{name} is left out: its weight is 0.")
         return self.options.weights.get(name) != 0
 
+    def without(self, sources: Collection[str] = (), after: int | None = None) -> Self:
+        model = super().without(sources, after)
+        return model.variant(model.data, shrinkage=0.0) if SHRINKAGE in sources else model
+
     def effort_blocks(self, efforts: list[Effort], notes: list[str]) -> list[LinkedSource]:
         """Without their terms. Those that are used become `efforts`."""
         pairs = [(one, effort_block(self, one, notes)) for one in efforts if self._weighted(one.name, notes)]
         self.efforts = [effort for effort, block in pairs if block]
-        return [block for _, block in pairs if block]
+        return [replace(b, source=replace(b.source, year_effects=True)) for _, b in pairs if b]
 
     def fishery_blocks(self, notes: list[str]) -> list[LinkedSource]:
         """The sources other than surveys."""
@@ -76,71 +104,143 @@ class TunedVpa(StockVpa):
                 oldest = max(oldest, a)
         return ends | {(y, a) for y, a in grid.ends if a <= oldest - margin and y - a in cohorts}
 
-    def _settle(self, all_observed: bool, notes: list[str]) -> None:
-        """Where every terminal cell is observed this is the manual's model; otherwise the usual ADAPT."""
-        options = self.options
-        oldest = options.oldest_age_f or (choices.ESTIMATED if all_observed else choices.YOUNGER_MEAN)
+    def _settle(self, others: list[LinkedSource], notes: list[str]) -> None:
+        """Make the choices that the user left open. docs/vpa.md has the rules."""
+        options, manual = self.options, self.options.tuning_defaults == choices.MANUAL
+        efforts = [block.source.observed > 0 for block in others if block.source.kind == "effort"]
+        by_effort = all(any(seen[cell] for seen in efforts) for cell in self.grid.ends)
+        reached = by_effort or (manual and self.all_observed)
+        oldest = options.oldest_age_f or (choices.ESTIMATED if reached else choices.YOUNGER_MEAN)
         free = oldest == choices.ESTIMATED
-        links = {
-            one.survey.name: (choices.ONE_Q if free else choices.Q_BY_AGE)
-            if one.survey.by_age
-            else (choices.PROPORTIONAL if one.survey.measures == "total numbers" else choices.POWER)
-            for one in self.surveys
-        }
+        full = options.fully_fished_age
+        # A user who has chosen how many ages to average gets just those.
+        if full is None and not manual and options.ages_in_mean == choices.VpaOptions.ages_in_mean:
+            full = self._fully_fished_age()
+        # An estimated oldest F is determined by sharing its catchability with the age below.
+        plateau = int(self.ages[self.grid.oldest - 1 if free else self.grid.oldest])
+        of_ages = choices.Q_BY_AGE if manual else choices.Q_PLATEAU
+        if free and (manual or by_effort):
+            of_ages = choices.ONE_Q
+        links = {one.survey.name: self._link(one.survey, of_ages) for one in self.surveys}
+        plateaus = {n: options.plateau_ages.get(n, plateau) for n in links if links[n] == choices.Q_PLATEAU}
         plus = options.plus_group_rule or (choices.FORWARD if free else choices.SAME_F)
         if plus == choices.BACKWARD:
             raise DataError("only a Separable VPA can run its plus group backward.", "Plus group rule")
-        if not free and options.oldest_age_f is None:
+        if manual and not free and options.oldest_age_f is None:
             notes.append(
                 "The data do not reach every cohort's last age, so F at age "
                 f"{self.ages[self.grid.oldest]} is "
                 f"the mean of the {options.ages_in_mean} ages below it. See the setting 'Oldest age F'."
             )
         self.options = replace(
-            options, oldest_age_f=oldest, plus_group_rule=plus, links=links | dict(options.links)
+            options,
+            oldest_age_f=oldest,
+            plus_group_rule=plus,
+            links=dict(options.links) | links,
+            plateau_ages=plateaus,
+            fully_fished_age=full,
         )
 
-    def _plan(self, observed: set[Cell], notes: list[str]) -> None:
-        grid, options = self.grid, self.options
-        if not (last := [a for y, a in observed if y == grid.last]):  # as with a biomass index alone
-            last = [grid.oldest // 2]
-            observed = observed | {(grid.last, last[0])}
-        terminal = {
-            cell: Rule("stated", (), ("ln F {} age {}".format(*self.place(cell)),)) for cell in observed
-        }
-        unseen = [(y, a) for y, a in grid.ends if y == grid.last and a < max(last) and a not in last]
-        for y, a in grid.ends:
-            if (y, a) in unseen:
-                terminal[y, a] = self.mean_of(((year, a) for year in range(y - 1, -1, -1)), (y, a))
-            elif (y, a) not in observed:
-                younger = ((y, b) for b in range(a - 1, -1, -1) if (y, b) not in unseen)
-                terminal[y, a] = self.mean_of(younger, (y, a))
-        older = range(max(last) + 1, grid.oldest)
-        for tied, source in (([a for _, a in unseen], "years before"), (older, "ages below")):
-            if tied:
-                notes.append(
-                    f"The data cannot give F in {self.years[-1]} at age {listed(self.ages[list(tied)])}, "
-                    f"so it is the mean of the {options.ages_in_mean} {source}."
-                )
-        if options.plus_group_rule == choices.SAME_F:
-            terminal |= self.same_f_in_plus_group()
-        else:
-            terminal |= {
-                c: Rule("stated", (), ("ln F {} age {}".format(*self.place(c)),)) for c in grid.plus[:1]
-            }
-        order = sorted(terminal, key=lambda cell: (cell[1] > grid.oldest, cell[0] < grid.last, cell))
-        self.estimated = [cell for cell in order if terminal[cell].kind == "stated"]
-        self.use(grid.going_back(terminal), [terminal[cell].names[0] for cell in self.estimated])
+    def _link(self, survey: Survey, of_ages: str) -> str:
+        """The user's choice, or the one that their other settings imply, or else the default."""
+        options, name = self.options, survey.name
+        if name in options.links:
+            return options.links[name]
+        if not survey.by_age:
+            return choices.PROPORTIONAL if survey.measures == "total numbers" else choices.POWER
+        if name in options.plateau_ages:
+            return choices.Q_PLATEAU
+        one_q = Parameters((f"ln q {name}",), *np.zeros((3, 1)))
+        return choices.ONE_Q if any(one_q.knows(r.parameter) for r in options.restrictions) else of_ages
+
+    def _fully_fished_age(self) -> int:
+        """From which F is as high as just below the oldest age, in a VPA without tuning."""
+        fishing = self.untuned_f(ages_in_mean=1, rounds=8)[:, : self.grid.oldest]
+        lower = np.flatnonzero(np.median(fishing / fishing[:, -1:], axis=0) < _FULLY_FISHED)
+        return int(self.ages[lower[-1] + 1 if lower.size else 0])
+
+    def _estimable_with_ties(self, others: list[LinkedSource]) -> set[Cell]:
+        """The terminal cells that are estimated when the oldest age's F is tied."""
+        if (full := self.options.fully_fished_age) is None:
+            return {(y, a) for y, a in self._observed_ends(others, 1) if a < self.grid.oldest}
+        # Below full selection no tie is right, so a cohort is estimated even a year after its last survey.
+        rising = {(y, a) for y, a in self._observed_ends(others, -1) if self.ages[a] <= full}
+        return {(y, a) for y, a in self._observed_ends(others, 1) | rising if y == self.grid.last}
+
+    def fit(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> Fit:
+        """Where a choice was left to the data, the fit's own model has it filled in."""
+        fit = super().fit(start, restrictions)
+        if start is not None or self.options.tuning_defaults == choices.MANUAL:
+            return fit
+        try:
+            return verdicts.with_choices_made(self, fit, restrictions)
+        except DataError:  # the other model has too few observations, or lacks a restricted parameter
+            return fit
+
+    def doubts(self, fit: Fit) -> tuple[Doubt, ...]:
+        return verdicts.doubts(self, fit)
+
+    def to_flatten_selectivity(self, age: int) -> str:
+        if self.options.oldest_age_f == choices.ESTIMATED:
+            return verdicts.remedy(self)
+        return f"Try 'Fully fished age' = {age}, or a lower 'Plus group age'."
 
     def population_parameters(self) -> Parameters:
-        own = ln_f_parameters(self.plan.names, [self.rough_f[cell] for cell in self.estimated])
-        for i, (y, a) in enumerate(self.estimated if self.options.manual_bounds else ()):
+        cells = list(self.estimated.values())
+        own = ln_f_parameters(self.plan.names, [self.rough_f[cell] for cell in cells])
+        for i, (y, a) in enumerate(cells):
+            if self.catch[y, a] == 0:  # the parameter is ln N
+                own.start[i], own.lower[i], own.upper[i] = np.log(self._usual_numbers(a)), -np.inf, np.inf
+        for i, (y, a) in enumerate(cells if self.options.manual_bounds else ()):
             natural, least = self.natural[y, a], self.catch[y, a]
             if a == self.grid.oldest and y < self.grid.last and self.grid.plus_group:
                 least += self.catch[y + 1, a + 1] * np.exp(natural)
-            if (least := least * np.exp(natural / 2)) > self.catch[y, a] and a <= self.grid.oldest:
+            if (least := least * np.exp(natural / 2)) > self.catch[y, a] > 0 and a <= self.grid.oldest:
                 own.upper[i] = min(own.upper[i], np.log(forward_f(least, self.catch[y, a], natural)))
         return replace(own, start=np.minimum(own.start, own.upper))
+
+    def _usual_numbers(self, a: int) -> float:
+        numbers = terminal_numbers(
+            self.rough_f, np.maximum(self.catch, 1e-6 * self.catch.mean()), self.natural[:-1]
+        )
+        return float(numbers[:, a].mean())
+
+    def stocks(self, x: Array) -> tuple[StockAtAge, ...]:
+        (stock,) = super().stocks(x)
+        years = sorted(int(self.years[y]) for y, _ in self.assumed)
+        return (replace(stock, assumed_years=(*years, *stock.assumed_years)),) if years else (stock,)
+
+    def covariance(self, minimum: Minimum, inverse_hessian: Array) -> Array:
+        if self.options.standard_errors == HESSIAN:
+            return super().covariance(minimum, inverse_hessian)
+        return np.sum([one.covariance for one in self.influences(minimum, inverse_hessian).values()], axis=0)
+
+    def with_errors_in(self, catch: Array | float = 0.0, tied_f: Array | float = 0.0) -> Self:
+        """With these added to the logarithms of the catches and of the tied F's."""
+        model = copy(self)
+        vars(model).pop("vector", None)
+        model.catch, model.tie_factors = self.catch * np.exp(catch), self.tie_factors * np.exp(tied_f)
+        return model
+
+    def input_error_sizes(self, fit: Fit) -> catch_errors.InputErrors:
+        if self._sizes is None or self._sizes[0] != fit.x.tobytes():
+            self._sizes = fit.x.tobytes(), catch_errors.input_errors(self, fit.x)
+        return self._sizes[1]
+
+    def with_drawn_inputs(self, fit: Fit, random: np.random.Generator) -> Self:
+        assert isinstance(fit.model, TunedVpa)  # this one may have another M
+        sizes, (catch, tied_f) = fit.model.input_error_sizes(fit), random.normal(size=(2, *self.catch.shape))
+        return self.with_errors_in(sizes.catch * catch - sizes.catch**2 / 2, sizes.tied_f * tied_f)
+
+    def input_errors(self, fit: Fit) -> Iterator[tuple[float, tuple[StockAtAge, ...]]]:
+        if self.options.standard_errors == HESSIAN or fit.inverse_hessian is None:
+            return
+        sizes, residuals = self.input_error_sizes(fit), self.weighted_residuals(fit.x)
+        response = 2 * fit.inverse_hessian @ self.jacobian(fit.x).T
+        for catch, tied_f in sizes.each():
+            model = self.with_errors_in(catch_errors.STEP * catch, catch_errors.STEP * tied_f)
+            change = model.weighted_residuals(fit.x) - residuals
+            yield catch_errors.STEP, model.stocks(fit.x + response @ change)
 
     def fixed_links(self) -> dict[str, float]:
         fixed = {}
