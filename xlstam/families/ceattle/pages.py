@@ -14,7 +14,7 @@ from xlstam.models.ceattle.data import Species
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.options import of_species
 from xlstam.models.ceattle.predation import FoodWeb
-from xlstam.models.ceattle.projection import HIGHEST_F
+from xlstam.models.ceattle.per_species import HIGHEST_F
 from xlstam.models.ceattle.results import Results
 from xlstam.reports.report import Line, Page, Plot, Table, band, number_format
 from xlstam.workbook.new_sheet import GREY, NAVY

@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from xlstam.engine.objective import Array
+from xlstam.engine.products import product
 
 Expression = Any  # a CasADi MX, or a DM where nothing is estimated
 SMALL = 0.001
@@ -19,10 +20,23 @@ def constant(values: Array) -> Expression:
     return ca.reshape(ca.DM(np.ravel(values).tolist()), values.shape[1], values.shape[0])
 
 
+def mapped(matrix: Array, values: Expression) -> Expression:
+    """A constant matrix times the values."""
+    if len(matrix) == values.shape[0] and (matrix == np.eye(len(matrix))).all():
+        return values
+    return product(constant(matrix.T), values)
+
+
 def linear_map(matrix: Array) -> Expression:
     """A constant matrix to multiply by, without its zeros if they are most of it."""
     dense = constant(matrix.T)
     return ca.sparsify(dense) if np.count_nonzero(matrix) < 0.4 * matrix.size else dense
+
+
+def padded(values: Expression, rows: slice, size: int) -> Expression:
+    """The values in these rows of a taller matrix of zeros."""
+    width = values.shape[1]
+    return ca.vertcat(ca.DM.zeros(rows.start, width), values, ca.DM.zeros(size - rows.stop, width))
 
 
 def widened(values: Expression, width: int) -> Expression:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -77,6 +78,7 @@ class Rows:
     labels: Integers  # each row's time block; for a sex ratio its age bin, or -1 for all ages
     sex: int = 0  # of a composition: 0 summed, 1 female, 2 male, 3 both side by side
     by_length: bool = False
+    kept: range | None = None  # of each sex's bins; the first and last of these take in those beyond them
 
     def __len__(self) -> int:
         return len(self.years)
@@ -84,6 +86,12 @@ class Rows:
     def where(self, keep: NDArray[np.bool_]) -> Self:
         names = ("years", "months", "values", "precision", "used", "labels")
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
+
+
+def accumulation(bins: int, kept: range) -> Array:
+    """The matrix [kept bin, bin] that adds the bins at each end to the nearest that is kept."""
+    nearest = np.clip(np.arange(bins), kept[0], kept[-1])
+    return (np.array(kept)[:, None] == nearest).astype(float)
 
 
 _NONE = np.zeros(0, int)
@@ -101,6 +109,8 @@ class Selectivity:
     penalties: tuple[float, float] = (0.0, 0.0)
     scale_bins: range | None = None  # divide by the mean over these; an empty range means the maximum
     given: Array | None = None
+    sexes_scaled_alike: bool | None = None  # by one divisor; by default, only when that is the maximum
+    cohort_correlation: float = 0.0  # where 3DAR1's starts
 
     @property
     def limbs(self) -> tuple[int, ...]:
@@ -139,6 +149,8 @@ class Fleet:
     age_to_length: Array | None = None  # [sex, age, length]
     sex_ratios: Rows = NO_ROWS
     projected_share: float = 0.0
+    ageing_error: Array | None = None  # in place of its species'
+    fishery: int | None = None  # if it is that fleet's index: with its selectivity, of the year's mean numbers
 
     @property
     def units(self) -> Array:
@@ -171,7 +183,7 @@ class Species:
     def columns(self) -> int:
         return self.sexes * len(self.ages)
 
-    @property
+    @cached_property
     def recruit_share(self) -> Array:
         """How one recruit is spread over the columns."""
         share = np.zeros(self.columns)
@@ -182,7 +194,7 @@ class Species:
     def sex_share(self) -> Array:
         return np.array([1.0] if self.sexes == 1 else [self.female_share[0], 1 - self.female_share[0]])
 
-    @property
+    @cached_property
     def spawning_output(self) -> Array:
         """What one fish that is alive at spawning adds to SSB."""
         females = self.maturity * (self.female_share if self.sexes == 1 else 1.0)
@@ -230,6 +242,10 @@ class CeattleData:
             for f, fleet in enumerate(self.fleets)
             if fleet.species == species and role in (None, fleet.role)
         ]
+
+    def is_advisable(self, species: int) -> bool:
+        """Whether a harvest rule means anything for it."""
+        return not self.species[species].dynamics and bool(self.fleets_of(species, Role.Fishery))
 
     def by_year(self, change: Callable[[Array], Array]) -> "CeattleData":
         """With each table that has a row for every hindcast year changed."""

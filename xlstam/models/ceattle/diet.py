@@ -4,11 +4,14 @@ import casadi as ca
 import numpy as np
 
 from xlstam.engine.objective import Array
-from xlstam.models.ceattle.algebra import Expression, floored
+from xlstam.engine.products import product
+from xlstam.models.ceattle.algebra import Expression, constant, floored, mapped
 from xlstam.models.ceattle.data import CeattleData, Stomach
 from xlstam.models.ceattle.likelihoods import OFFSET, Observed, proportions
 from xlstam.models.ceattle.parameters import Symbols
-from xlstam.models.ceattle.predation import Feeding, FoodWeb
+from xlstam.models.ceattle.predation import Block, Feeding, FoodWeb
+
+_ABSENT = 1e-30  # added to numbers, so that a mean over predators of which there are none is defined
 
 
 def stomachs_of(data: CeattleData, predator: int) -> list[Stomach]:
@@ -24,37 +27,56 @@ def _summing(groups: list[int], count: int, columns: list[int] | None = None, wi
 
 
 def predicted_diet(web: FoodWeb, feeding: Feeding, stomachs: list[Stomach]) -> Expression:
-    """The share of each prey of each stomach, end to end."""
-    size, matrices = web.starts[-1], feeding.suitability.matrices
-    biomass = feeding.available
-    if web.options.predation == 2 and not web.options.intended:
-        biomass = biomass / feeding.mean_numbers
-    shares = []
-    for stomach in stomachs:
-        predators = web.rows(stomach.predator, stomach.sex, stomach.age)
-        years = [stomach.year - web.data.first_year] if stomach.year else web.suitability_years
-        weights = feeding.mean_numbers[predators, years]
-        if not stomach.by_numbers:  # each age counts alike, and its sexes by their numbers
-            ages = len(web.data.species[stomach.predator].ages)
-            by_age = _summing([row % ages for row in range(len(predators))], ages)
-            weights = weights / (by_age.T @ (by_age @ weights))
-        weights = (
-            weights / ca.repmat(ca.sum1(weights), len(predators), 1) * feeding.per_food[predators, years]
-        )
-        eaten = 0
-        for predator, weight in zip(predators, ca.vertsplit(weights), strict=True):
-            by_year = ca.reshape(_row_by_year(matrices, predator, years), size, len(years))
-            eaten += (by_year * biomass[:, years]) @ weight.T / len(years)
-        pairs = [(n, row) for n, prey in enumerate(stomach.prey) for row in web.rows(*prey)]
-        groups, rows = map(list, zip(*pairs, strict=True))
-        shares.append(_summing(groups, len(stomach.prey), rows, size) @ eaten)
-    return ca.densify(ca.vertcat(*shares))
+    """The share of each prey of each of one predator's stomachs, end to end."""
+    own = web.span(stomachs[0].predator)
+    blocks = [one for one in feeding.suitability.blocks if one.predators == own]
+    firsts = np.cumsum([0, *(len(one.prey) for one in stomachs)]).tolist()
+    # Stomachs of one year that pool their predators alike share no predator, and are computed together.
+    alike: dict[tuple[int, bool, bool, bool], list[int]] = {}
+    for n, one in enumerate(stomachs):
+        alike.setdefault((one.year, one.sex == 0, one.age is None, one.by_numbers), []).append(n)
+    shares, exposed = ca.MX.zeros(firsts[-1]), web.exposed(feeding)
+    for (year, *_), numbers in alike.items():
+        years = [year - web.data.first_year] if year else web.suitability_years
+        weights = _predator_weights(web, feeding, [stomachs[n] for n in numbers], years)
+        weights = weights * feeding.per_food[own, years] / len(years)
+        for block in blocks:
+            pairs = [
+                (firsts[n] + item, predator - own.start + (row - block.prey.start) * (own.stop - own.start))
+                for n in numbers
+                for predator in web.rows(stomachs[n].predator, stomachs[n].sex, stomachs[n].age)
+                for item, prey in enumerate(stomachs[n].prey)
+                for row in web.rows(*prey)
+                if block.prey.start <= row < block.prey.stop
+            ]
+            if pairs:
+                eaten = ca.vec(_eaten(block, weights, exposed[block.prey, years], years))
+                groups, entries = map(list, zip(*pairs, strict=True))
+                shares = shares + _summing(groups, firsts[-1], entries, eaten.numel()) @ eaten
+    return ca.densify(shares)
 
 
-def _row_by_year(matrices: list[Expression], row: int, years: list[int]) -> Expression:
-    if len(matrices) == 1:
-        return ca.repmat(matrices[0][row, :], 1, len(years))
-    return ca.horzcat(*(matrices[year][row, :] for year in years))
+def _predator_weights(web: FoodWeb, feeding: Feeding, stomachs: list[Stomach], years: list[int]) -> Expression:
+    """[predator column, year]: how much each counts in the mean that is its stomach."""
+    first = stomachs[0]
+    species = web.data.species[first.predator]
+    sex, age = np.divmod(np.arange(species.columns), len(species.ages))
+    same_sex, same_age = (sex[:, None] == sex) | (first.sex == 0), age[:, None] == age
+    by_age = first.age is not None or not first.by_numbers  # then each age counts alike
+    together = same_sex & same_age if by_age else same_sex
+    count = len(species.ages) if first.age is None and by_age else 1
+    if together.sum() == species.columns:
+        return constant(np.full((len(years), species.columns), 1 / count))
+    numbers = feeding.mean_numbers[web.span(first.predator), years] + _ABSENT
+    return numbers / mapped(together.astype(float), numbers) / count
+
+
+def _eaten(block: Block, weights: Expression, biomass: Expression, years: list[int]) -> Expression:
+    """[predator, prey], summed over the years."""
+    if len(block.matrices) == 1:
+        return block.matrices[0] * product(weights, biomass.T)
+    columns = zip(years, ca.horzsplit(weights), ca.horzsplit(biomass), strict=True)
+    return sum(block.matrices[year] * (weight @ prey.T) for year, weight, prey in columns)
 
 
 def diet_likelihood(

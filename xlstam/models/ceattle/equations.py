@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from xlstam.engine.laplace import ThriceDifferentiated
-from xlstam.engine.objective import Array, Compiled, Differentiated
+from xlstam.engine.objective import Array, Compiled, Differentiated, Directional
 from xlstam.models.ceattle.algebra import Expression, by_column, constant, widened
 from xlstam.models.ceattle.data import Form, Role
 from xlstam.models.ceattle.diet import diet_likelihood, predicted_diet, stomachs_of
@@ -61,6 +62,7 @@ class Equations:
         self.symbols, self.observed = Symbols(table, self.positions), Observed()
         self.quantities: dict[str, dict[Any, Expression]] = {}
         self._compiled: dict[tuple[str, ...], Compiled] = {}
+        self._directional: dict[tuple[str, ...], Directional] = {}
         self._recruitment = {i: Recruitment(self.symbols, i) for i in members}
         self._floor, years = floor, len(data.years)
 
@@ -125,12 +127,15 @@ class Equations:
             mean_numbers = ca.vertcat(*(one.mean_numbers for one in populations.values()))
             feeding = web.feed(mean_numbers, web.suitability(mean_numbers, parametric))
             mortality = feeding.mortality
-            self._keep("passes", (number, "suitability"), feeding.suitability.matrices[-1])
+            self._keep("passes", (number, "suitability"), feeding.suitability.matrix(-1))
             self._keep("passes", (number, "other"), feeding.suitability.other)
+            if number == passes - 2:  # the pass whose M2 the stocks end with
+                self._keep("feeding", "mean numbers", mean_numbers)
+                self._keep("feeding", "suitability", feeding.suitability.matrix(0))
             for i, one in populations.items():
                 self._keep("passes", (number, "survivors", i), (one.numbers * one.survival)[:, -1])
                 self._keep("passes", (number, "recruits", i), one.recruits)
-        self._keep("suitability", 0, feeding.suitability.matrices[0].T)
+        self._keep("suitability", 0, feeding.suitability.matrix(0))
         for i, m2 in enumerate(ca.vertsplit(mortality, web.starts)):
             self._keep("M2", i, m2)
             for prey, eaten in enumerate(ca.vertsplit(web.eaten(feeding, i), web.starts)):
@@ -156,7 +161,9 @@ class Equations:
             self._keep("terms", (name, i), value)
         if population.species.given_numbers is None:
             self._keep("fewest", i, ca.mmin(population.unfloored))
-        if self._floor:
+        else:
+            self._keep("scalar", i, recruitment.scalar)
+        if self._floor or population.species.given_numbers is not None:
             for j, value in low_number_penalty(table.data, i, population).items():
                 self._keep("terms", ("low_N_penalty", j, i), value)
 
@@ -195,4 +202,22 @@ class Equations:
         found: Quantities = {name: {} for name in names}
         for (name, key), values in zip(wanted, self._compiled[names](x, vector), strict=True):
             found[name][key] = values.T if values.ndim == 2 else values[None]
+        return found
+
+    def slopes(self, x: Array, vector: Array, names: tuple[str, ...], directions: Array) -> Quantities:
+        """The exact derivatives of what `evaluate` gives, with a first axis for the `directions`."""
+        wanted = {(name, key): ca.MX(one) for name in names for key, one in self.quantities.get(name, {}).items()}
+        stacked = ca.densify(ca.vertcat(ca.MX(0, 1), *map(ca.vec, wanted.values())))
+        rows = np.zeros((len(directions), stacked.numel()))
+        if (moving := directions.any(axis=1)).any():
+            if names not in self._directional:
+                own, direction = self.symbols.x, ca.MX.sym("direction", x.size)
+                slope = ca.jtimes(stacked, own, direction)
+                self._directional[names] = Directional(own, self.observed.symbols, direction, slope)
+            rows[moving] = self._directional[names].along(x, vector, directions[moving])
+        found: Quantities = {name: {} for name in names}
+        first = 0
+        for (name, key), one in wanted.items():
+            found[name][key] = rows[:, first : first + one.numel()].reshape(len(rows), *one.shape[::-1])
+            first += one.numel()
         return found

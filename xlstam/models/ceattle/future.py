@@ -39,6 +39,8 @@ def expected_values(
         seen[-1], q = np.nan, np.ones((count, 1))
     else:
         survival = np.exp(-(fishing + natural) * series.table.months[rows, None] / 12)
+        if fleet.fishery is not None:
+            survival = -np.expm1(-(fishing + natural)) / (fishing + natural)
         seen, q = (
             stock.numbers * survival * carried(links["selectivity"][f], count),
             carried(links["q"][f], count),
@@ -63,7 +65,7 @@ def _added(old: Rows, years: np.ndarray, values: Array, like: int | None) -> Row
 
     months, precision, used, labels = map(longer, (old.months, old.precision, old.used, old.labels))
     years, values = np.append(old.years, years), np.vstack([old.values, values])
-    return Rows(years, months, values, precision, used, labels, old.sex, old.by_length)
+    return Rows(years, months, values, precision, used, labels, old.sex, old.by_length, old.kept)
 
 
 def extended_data(

@@ -1,6 +1,8 @@
 """CEATTLE as the analyses see it."""
 
-from collections.abc import Collection, Sequence
+import math
+import time
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from xlstam import limits
-from xlstam.engine.minimise import Minimum
+from xlstam.engine import progress
+from xlstam.engine.minimise import Minimum, is_past
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, NotApplicable, listed
-from xlstam.models.ceattle import future, stocks
+from xlstam.models.ceattle import doubts, future, slopes, stocks
 from xlstam.models.ceattle.data import CeattleData, Form, Link, Role
 from xlstam.models.ceattle.equations import FLEET_TERMS, MOVES, SPECIES_TERMS, Quantities
 from xlstam.models.ceattle.likelihoods import Key
@@ -20,7 +23,7 @@ from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.parameters import FIXED, ParameterTable
 from xlstam.models.ceattle.priors import Centres
 from xlstam.models.ceattle.quirks import ADVICE, quirks
-from xlstam.models.ceattle.redundant import at_limits, fixing, without_redundant
+from xlstam.models.ceattle.redundant import LEAST_LN_SD, at_limits, fixing, vanished, without_redundant
 from xlstam.models.ceattle.search import SAME, Search, finish
 from xlstam.models.ceattle.sources import (
     all_series,
@@ -30,7 +33,7 @@ from xlstam.models.ceattle.sources import (
     with_tables,
 )
 from xlstam.models.ceattle.system import Group, Values, Whole, sharing_groups
-from xlstam.models.interface import Fit, Model, Observations, Parameters, Restriction
+from xlstam.models.interface import Doubt, Fit, Model, Observations, Parameters, Restriction
 from xlstam.models.stock import StockAtAge
 
 M2_TOLERANCE = 1e-6  # per year, between one pass and the next
@@ -133,10 +136,16 @@ class Ceattle(Model):
         }
 
     def stocks(self, x: Array) -> tuple[StockAtAge, ...]:
-        found = self.evaluate(x, *stocks.NEEDED)
+        return self.stocks_of(self.evaluate(x, *stocks.NEEDED))
+
+    def stocks_of(self, found: Quantities) -> tuple[StockAtAge, ...]:
         return tuple(
             stocks.stock_at_age(self.data, self.options, i, found) for i in range(len(self.data.species))
         )
+
+    def doubts(self, fit: Fit) -> tuple[Doubt, ...]:
+        on_bounds = fit.minimum.held & fit.estimated
+        return tuple(doubts.doubts(self.table, self.evaluate(fit.x, *doubts.NEEDED), on_bounds))
 
     def observed_catch(self) -> dict[str, Array]:
         totals = {}
@@ -256,20 +265,23 @@ class Ceattle(Model):
 
     def minimum(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> "Outcome":
         """The search, without standard errors. From a given `start` it seeks the nearest minimum only."""
-        alone = self.groups
+        limit, alone = self.options.time_limit, self.groups
+        deadline = time.process_time() + limit if limit else math.inf
         if self.options.predation:
             alone = [Group(self.table, members) for members in sharing_groups(self.table)]
         bounds, warnings = without_redundant(alone, self._checked(self.parameters.restricted(restrictions)))
-        search, model = Search(self.table, bounds), self
+        search, model = Search(self.table, bounds, deadline), self
         point = (
             search.from_scratch(self.groups, alone)
             if start is None
             else search.from_start(self.groups, start)
         )
-        found = finish(self.groups, point.x, bounds, point.inverse)
+        progress.stage("Fitting random effects" if self._random(bounds).any() else "Finishing the fit")
+        found = finish(self.groups, point.x, bounds, point.inverse, deadline=deadline)
         while (
             self.options.predation
             and np.isfinite(found.value)
+            and not is_past(deadline)
             and (change := model.last_change(found.x)) > M2_TOLERANCE
         ):
             if not self.options.intended or model.options.passes >= MOST_PASSES:
@@ -280,7 +292,16 @@ class Ceattle(Model):
                 )
                 break
             model = model._with_enough_passes(found.x)
-            found = finish(model.groups, found.x, bounds, point.inverse)
+            found = finish(model.groups, found.x, bounds, point.inverse, deadline=deadline)
+        if (zero := vanished(self.table, bounds, found.x)).any():
+            bounds = fixing(bounds, zero, np.full(zero.size, LEAST_LN_SD))
+            found = finish(model.groups, found.x, bounds, None, deadline=deadline)
+            warnings.append(
+                f"A standard deviation ran to zero, and is held there: {listed(np.array(bounds.names)[zero])}. "
+                "The data show no such variation, so the fit is that of the model without it."
+            )
+        if is_past(deadline):
+            warnings.append(self._out_of_time(found))
         if np.isfinite(found.value) and any(one.needs_floor(found.x[one.positions]) for one in model.groups):
             warnings.append(
                 "Some numbers at age are below 0.001, where Rceattle raises them and adds a penalty. If "
@@ -292,7 +313,16 @@ class Ceattle(Model):
                 f"The search saw more than one minimum for {names}. These results are the lowest; "
                 f"other starts stopped higher by {listed(f'{height:.4g}' for height in heights)}."
             )
-        return Outcome(model, found, bounds, tuple(warnings))
+        return Outcome(model, found, bounds, tuple(warnings), deadline)
+
+    def _out_of_time(self, found: Minimum) -> str:
+        sizes = np.nan_to_num(np.abs(found.gradient)) * ~found.held
+        steepest = [self.parameters.names[i] for i in np.argsort(-sizes)[:5] if sizes[i] > 0]
+        moving = f", with these furthest from settled: {listed(steepest)}" if steepest else ""
+        return (
+            f"The search reached its limit of {self.options.time_limit:g} seconds{moving}. Fix or bound them, "
+            "simplify the model, or raise 'Time limit'."
+        )
 
     def last_change(self, x: Array) -> float:
         """How far the last pass moved M2."""
@@ -309,8 +339,10 @@ class Ceattle(Model):
     def fit(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> Fit:
         outcome = self.minimum(start, restrictions)
         model, found, warnings = outcome.model, outcome.minimum, outcome.warnings
+        progress.stage("Standard errors")
         fit = model.judge(found, outcome.bounds)
-        if not fit.converged and (held := model._held_at_limits(found, outcome.bounds)):
+        in_time = not is_past(outcome.deadline)
+        if not fit.converged and in_time and (held := model._held_at_limits(found, outcome.bounds)):
             fit = model.judge(*held)
             far = np.array(fit.bounds.names)[(outcome.bounds.lower < outcome.bounds.upper) & ~fit.estimated]
             warnings += (
@@ -354,6 +386,7 @@ class Outcome:
     minimum: Minimum
     bounds: Parameters
     warnings: tuple[str, ...]
+    deadline: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -364,6 +397,14 @@ class CeattleFit(Fit):
     @property
     def n_parameters(self) -> int:
         return self.free
+
+    def standard_errors(self, quantities: Callable[[tuple[StockAtAge, ...]], Array]) -> Array:
+        assert self.covariance is not None
+        variance = quantities(self.stocks) * 0.0
+        for batch in slopes.versions(self.model.groups, self.x, self.covariance, stocks.NEEDED):
+            results = [quantities(self.model.stocks_of(one)) for one in slopes.one_by_one(batch)]
+            variance += slopes.variance(np.array(results))
+        return np.sqrt(variance)
 
     @cached_property
     def centres(self) -> Centres:

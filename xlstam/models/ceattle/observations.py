@@ -10,11 +10,11 @@ from xlstam.models.ceattle.algebra import (
     constant,
     floored,
     in_years,
-    linear_map,
+    mapped,
     normal,
 )
 from xlstam.models.ceattle.catchability import catchability
-from xlstam.models.ceattle.data import Fleet, Link, Role, Rows, Species, Spread
+from xlstam.models.ceattle.data import Fleet, Link, Role, Rows, Species, Spread, accumulation
 from xlstam.models.ceattle.likelihoods import OFFSET, Key, Observed, proportions
 from xlstam.models.ceattle.parameters import Symbols
 from xlstam.models.ceattle.population import Population
@@ -30,11 +30,11 @@ def binning(species: Species, fleet: Fleet, rows: Rows) -> Array:
     """The matrix [bin, column] that turns numbers at sex and true age into a composition's bins."""
 
     def one_sex(sex: int) -> Array:
-        read = species.ageing_error
+        read = species.ageing_error if fleet.ageing_error is None else fleet.ageing_error
         if rows.by_length:
             assert fleet.age_to_length is not None
             read = read @ fleet.age_to_length[sex]
-        return read.T
+        return read.T if rows.kept is None else accumulation(read.shape[1], rows.kept) @ read.T
 
     if rows.sex == 0:
         return np.hstack([one_sex(0)] * species.sexes)
@@ -74,6 +74,8 @@ class FleetView:
         years, months = [year for year, _ in dates], np.array([[month] for _, month in dates])
         if fishing is not None:
             self._seen = (fishing * population.mean_numbers)[:, years]
+        elif fleet.fishery is not None:
+            self._seen = in_years(selectivity, years) * population.mean_numbers[:, years]
         else:
             self._seen = in_years(selectivity, years) * population.numbers[:, years]
             if months.any():
@@ -125,7 +127,7 @@ class FleetView:
 
     def _composition(self, key: Key, rows: Rows) -> None:
         fleet = self.fleet
-        numbers = linear_map(binning(self.species, fleet, rows)) @ self._numbers(rows)
+        numbers = mapped(binning(self.species, fleet, rows), self._numbers(rows))
         scale = ca.exp(in_years(self.ln_q, (rows.years - self.first_year).tolist()))
         if fleet.role == Role.Off:
             scale = scale * 0

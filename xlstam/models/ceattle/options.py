@@ -26,6 +26,7 @@ class HarvestRule:
     multiplier: tuple[float, ...] = (1.0,)
     p_star: tuple[float, ...] = (0.45,)
     sigma: tuple[float, ...] = (0.5,)
+    dynamic: bool = False  # whether reference stocks follow the fitted recruitments, year by year
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class CeattleOptions:
     fbar_first_age: tuple[int, ...] = ()
     fbar_last_age: tuple[int, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
+    scale_selectivity: bool = False  # every estimated curve, to a maximum of 1
+    time_limit: float = 300.0  # seconds of processor time for a search; 0 is no limit
 
     @property
     def bias_sign(self) -> float:

@@ -54,6 +54,7 @@ _SHOWN = {
     "sel_dev_ln_sd": "ln sel_dev sd",
     "index_q_dev_ln_sd": "ln q_dev sd",
 }
+_FREE_WITH_GIVEN_NUMBERS = ("ln_pop_scalar", "log_gam_a", "log_gam_b", "log_phi", "diet_comp_weights")
 _LIMBS = ("ascending", "descending")
 
 
@@ -75,10 +76,12 @@ class ParameterTable:
         self._entries: list[tuple[str, str, int, bool, tuple[float, float]]] = []
         self._users: dict[int, set[int]] = {}  # for each species, the parameters that its equations hold
         for i in range(len(data.species)):
-            self._own(i, i, data.species[i].name)
+            self._own(i, i, data.species[i].name, bool(data.species[i].dynamics))
             self._add_species(i)
         for f, fleet in enumerate(data.fleets):
-            self._own(f, fleet.species, fleet.name)
+            # Rceattle holds the fleets of a species with given numbers at their starts, which is F = 1.
+            held = bool(data.species[fleet.species].dynamics) and not options.intended
+            self._own(f, fleet.species, fleet.name, held)
             self._add_fleet(f, fleet)
         names, kinds, species, random, bounds = list(zip(*self._entries, strict=True)) or [()] * 5
         self.kinds, self.species = np.array(kinds, dtype=str), np.array(species, dtype=int)
@@ -105,8 +108,9 @@ class ParameterTable:
         first = (active or sharing or [f])[0]
         return min(first, f)
 
-    def _own(self, owner: int, species: int, name: str) -> None:
+    def _own(self, owner: int, species: int, name: str, held: bool) -> None:
         self._owner, self._species, self._name, self._leader = owner, species, name, owner
+        self._held = held
         self._users.setdefault(species, set())
 
     def _add(
@@ -126,7 +130,7 @@ class ParameterTable:
                 theirs = self.blocks[kind, self._leader].ids
                 common = tuple(slice(min(pair)) for pair in zip(shape, theirs.shape, strict=True))
                 ids[common] = theirs[common]
-        elif not self.data.species[self._species].dynamics or kind == "ln_pop_scalar":
+        elif not self._held or kind in _FREE_WITH_GIVEN_NUMBERS:
             known: dict[str, int] = {}
             bounds = bounds or BOUNDS.get(kind, (-np.inf, np.inf))
             for entry in np.argwhere(np.broadcast_to(free, shape)).tolist():
@@ -165,11 +169,16 @@ class ParameterTable:
             ages if model > 2 else [""] * len(ages),
         ]
         self._add("ln_M1", np.log(species.m1).reshape(species.sexes, -1), model > 0, labels)
-        self._add("ln_pop_scalar", 0, species.dynamics > 1 and options.predation > 0)
+        scaled = species.dynamics > 1 and options.predation > 0
+        if species.dynamics == 3:
+            self._add("ln_pop_scalar", 0, [scaled] + [scaled and options.intended] * len(ages[1:]), [ages])
+        else:
+            self._add("ln_pop_scalar", 0, scaled)
         if options.predation and (suitability := of_species(options.suitability, i)):
             self._add("log_gam_a", 0.5, True, bounds=(1e-10, 19.9) if suitability == GAMMA else None)
             self._add("log_gam_b", -0.5, True)
-            self._add("log_phi", 0.5, True, [[f"on {prey.name}" for prey in self.data.species]])
+            modelled = [not prey.dynamics for prey in self.data.species]
+            self._add("log_phi", 0.5, modelled, [[f"on {prey.name}" for prey in self.data.species]])
             dirichlet = species.diet_distribution == Distribution.DirichletMultinomial
             self._add("diet_comp_weights", species.diet_weight, dirichlet)
 
@@ -230,13 +239,14 @@ class ParameterTable:
         axes = [self._sexes(), [f"age {age}" for age in ages]]
         bins = active & (np.arange(shape.bins) >= shape.first_bin + (shape.form == Form.Hake))
         correlated = shape.form in (Form.AR1_2D, Form.AR1_3D)
-        varying = correlated or shape.variation in (Variation.IID, Variation.Random)
+        varying = correlated or shape.variation in (Variation.IID, Variation.Random, Variation.RandomWalk)
+        years = self.data.years >= self.data.first_year + (shape.variation == Variation.RandomWalk)
         random = self._is_random(shape.variation)
         self._add("sel_coff", 0, bins & (shape.form != Form.NonParametric or not varying), axes)
-        self._add("sel_coff_dev", 0, bins[:, None] & varying, [*axes, self.data.years.tolist()], random)
+        self._add("sel_coff_dev", 0, bins[:, None] & years & varying, [*axes, self.data.years.tolist()], random)
         self._add("sel_dev_ln_sd", _ln(shape.sd), active and random and varying)
         free = np.array([True, True, shape.form == Form.AR1_3D]) & (active and correlated)
-        self._add("sel_curve_pen", [*shape.penalties, 0], free, [(1, 2, 3)])
+        self._add("sel_curve_pen", [*shape.penalties, shape.cohort_correlation], free, [(1, 2, 3)])
 
     def _add_catchability(self, fleet: Fleet) -> None:
         q, survey, options = fleet.catchability, fleet.role == Role.Survey, self.options

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from xlstam.engine.objective import Array
-from xlstam.models.ceattle.algebra import SMALL, Expression, constant, floored, linear_map
+from xlstam.models.ceattle.algebra import SMALL, Expression, constant, floored, linear_map, widened
 from xlstam.models.ceattle.data import CeattleData, Species
 from xlstam.models.ceattle.recruitment import Recruitment
 
@@ -48,8 +48,7 @@ def populate(recruitment: Recruitment, mortality: Expression, floor: bool) -> Po
     """Without `floor` the equations are much quicker, and the same while no number is below SMALL."""
     species, survival, years = recruitment.species, ca.exp(-mortality), mortality.shape[1]
     if species.given_numbers is not None:
-        scalar = ca.exp(recruitment.symbols("ln_pop_scalar", recruitment.i))
-        numbers = constant(species.given_numbers[:years]) * scalar
+        numbers = constant(species.given_numbers[:years]) * widened(recruitment.scalar, years)
         unfloored = numbers[:, 1:]
         numbers = ca.horzcat(numbers[:, 0], floored(unfloored))
     elif floor or recruitment.options.recruitment_curve:

@@ -61,9 +61,12 @@ class Bioenergetics:
             return warm_water(temperature, self.qc, self.optimum, self.maximum)
         return cold_water(temperature, self.qc, self.optimum, self.maximum, self.limit, self.ck1, self.ck4)
 
-    def ration(self, environment: Array, weights: Array, foraging: Array) -> Array:
-        """Kilograms per predator and year, [year, column]. The allometry is in grams."""
+    def ration(self, environment: Array, weights: Array, foraging: Array, per_kg: bool = False) -> Array:
+        """Kilograms per predator and year, [year, column]. The allometry is in grams.
+
+        Equation 4 takes `foraging` as the ration itself: of one predator, or `per_kg` of its weight.
+        """
         if self.equation == 4:
-            return self.p_value * foraging
+            return self.p_value * foraging * (weights if per_kg else 1.0)
         daily = self.ca * (1000 * weights) ** (1 + self.cb) / 1000
         return self.p_value * foraging * self.days * daily * self.temperature_effect(environment)[:, None]

@@ -33,6 +33,12 @@ class Recruitment:
         self.initial_f = ca.exp(symbols("ln_Finit", i)) if self.options.first_year_mode > 2 else 0.0
         self.unfished_spawners = spawners_per_recruit(self.species, self.m1[: len(self.species.ages)], -1)
 
+    @property
+    def scalar(self) -> Expression:
+        """What given numbers are multiplied by, in each column."""
+        scalar = ca.exp(self.symbols("ln_pop_scalar", self.i))
+        return ca.repmat(scalar, self.species.columns // scalar.numel(), 1)
+
     def expected(self, ssb: Expression) -> Expression:
         """The stock-recruit curve."""
         if self.options.recruitment_curve == BEVERTON_HOLT:

@@ -24,8 +24,11 @@ _OF_FLEETS = (
 # Those that the data can push to infinity, with a model that still makes sense there.
 _UNLIMITED = (
     *("ln_sel_slp", "sel_inf", "ln_sel_slp_dev", "sel_inf_dev", "sel_coff", "comp_weights"),
-    *("diet_comp_weights", "log_phi", "ln_Finit", "sel_dev_ln_sd", "index_q_dev_ln_sd"),
+    *("diet_comp_weights", "log_phi", "log_gam_b", "ln_Finit"),
 )
+SDS = ("R_ln_sd", "sel_dev_ln_sd", "index_q_dev_ln_sd", "index_q_ln_sd")
+LEAST_LN_SD = -11.0  # of random effects: the objective is that without them, and can still be computed
+_VANISHING_LN_SD = -7.0
 _STEP_LN_SLOPE = 3.0  # a logistic curve this steep goes from 0 to 1 within one age
 _STEEPEST_LN_SLOPE = 9.0  # beyond it, rounding in the midpoint swamps the gradient
 _NO_CURVATURE = 1e-3
@@ -40,6 +43,13 @@ def at_limits(table: ParameterTable, minimum: Minimum, hessian: Array) -> tuple[
     far = (flat | steep) & (np.abs(minimum.gradient) < _NO_CURVATURE) | sheer
     far &= ~minimum.held & ~table.random
     return far, np.where(far & sheer, _STEEPEST_LN_SLOPE, minimum.x)
+
+
+def vanished(table: ParameterTable, bounds: Parameters, x: Array) -> Mask:
+    """The standard deviations of random effects that the data have driven to zero."""
+    integrated = np.isin(table.species, table.species[table.random])
+    free = (bounds.lower < bounds.upper) & (bounds.lower <= LEAST_LN_SD)
+    return np.isin(table.kinds, SDS) & integrated & free & (x < _VANISHING_LN_SD)
 
 
 def fixing(bounds: Parameters, fixed: Mask, values: Array) -> Parameters:

@@ -3,15 +3,19 @@
 Each stage starts from the one before, and inherits its estimate of the inverse Hessian.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from xlstam.engine import progress
 from xlstam.engine.laplace import Laplace, Mask, Partial
-from xlstam.engine.minimise import Minimum, bfgs, held_at, minimise
+from xlstam.engine.minimise import Minimum, bfgs, held_at, is_past, minimise
 from xlstam.engine.objective import Array
+from xlstam.errors import listed
 from xlstam.models.ceattle.data import Role
 from xlstam.models.ceattle.parameters import SELECTIVITY_DEVIATIONS, VARIANCES, ParameterTable
+from xlstam.models.ceattle.redundant import LEAST_LN_SD, SDS
 from xlstam.models.ceattle.start import GUESSES, Start
 from xlstam.models.ceattle.system import Group, Values, sharing_groups
 from xlstam.models.interface import Parameters
@@ -49,6 +53,7 @@ class Point:
 class Search:
     table: ParameterTable
     bounds: Parameters
+    deadline: float = math.inf
     # For each stage that saw higher minima: the species, and how far above the lowest each minimum was.
     others: list[tuple[tuple[int, ...], list[float]]] = field(default_factory=list)
 
@@ -80,7 +85,9 @@ class Search:
             inverse[held], inverse[:, held] = 0.0, 0.0
             released = np.flatnonzero(~held & (inverse.diagonal() <= 0))
             inverse[released, released] = _FIRST_INVERSE
-            x, value, gradient, settled = bfgs(objective, x, value, gradient, inverse, lower, upper, _STEPS)
+            x, value, gradient, settled = bfgs(
+                objective, x, value, gradient, inverse, lower, upper, _STEPS, deadline=self.deadline
+            )
             if (settled or before - value < SAME / 10) and (held == held_at(x, gradient, lower, upper)).all():
                 break
         everything = start.x.copy()
@@ -95,6 +102,8 @@ class Search:
         late = np.isin(self.table.kinds, _LATE)
 
         def agreed() -> bool:
+            if found and (is_past(self.deadline) or not self.explored[group.positions].any()):
+                return True
             values = np.array([point.value for point in found])
             return bool(len(found) > _AGREEMENT and (values < values.min() + SAME).sum() >= _AGREEMENT)
 
@@ -131,10 +140,12 @@ class Search:
     def from_scratch(self, groups: list[Group], alone: list[Group]) -> Point:
         point = self.at(self.bounds.start)
         for group in alone:
+            progress.stage(f"Fitting {listed(self.table.data.species[i].name for i in group.members)}")
             point = self.explore(group, point)
         return self._with_predation(groups[0], point) if groups[0].passes else point
 
     def _with_predation(self, group: Group, alone: Point) -> Point:
+        progress.stage("Fitting predation")
         best = self._fed(group, alone)
         # While the stocks adjust, the quickest way down is to prefer prey of a size that does not exist.
         if (liking := np.isin(self.table.kinds, _LIKING)).any():
@@ -192,6 +203,7 @@ def finish(
     values: Values | None = None,
     borrowed: bool = False,
     restarts: int = 10,
+    deadline: float = math.inf,
 ) -> Minimum:
     """Minimise the model's own objective to full precision. A `borrowed` inverse is a fit's covariance."""
     x, table = np.clip(x, bounds.lower, bounds.upper), groups[0].table
@@ -200,15 +212,18 @@ def finish(
         at, data = group.positions, group.vector(values)
         lower, upper, floor = bounds.lower[at], bounds.upper[at], group.needs_floor(x[at])
         random = table.random[at] & (lower < upper)
+        if random.any():
+            sds = np.isin(table.kinds[at], SDS)
+            lower = np.where(sds, np.clip(LEAST_LN_SD, lower, upper), lower)
         block = None if inverse is None else inverse[np.ix_(at, at)] * np.outer(lower < upper, lower < upper)
         while True:
             function = group.equations(floor).objective
             if random.any():
                 found = Laplace(function, data, random, group.variances).minimise(
-                    x[at], lower, upper, block if borrowed else None
+                    x[at], lower, upper, block if borrowed else None, deadline
                 )
             else:
-                found = minimise(function.given(data), x[at], lower, upper, block, restarts)
+                found = minimise(function.given(data), x[at], lower, upper, block, restarts, deadline)
             x[at] = found.x
             if floor or not (floor := group.needs_floor(found.x)):
                 break

@@ -1,5 +1,6 @@
 """Selectivity at age by fleet, with the penalties on its shape and on its changes in time."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -27,7 +28,11 @@ class Curve(NamedTuple):
 
 def selectivity(symbols: Symbols, f: int) -> Curve:
     fleet = symbols.table.data.fleets[f]
+    if fleet.fishery is not None:
+        return Curve(selectivity(symbols, fleet.fishery).values)
     shape, species = fleet.selectivity, symbols.table.data.species[fleet.species]
+    if symbols.table.options.scale_selectivity:
+        shape = replace(shape, scale_bins=range(0))
     if shape.given is not None:
         return Curve(constant(shape.given[:1] if (shape.given == shape.given[0]).all() else shape.given))
     form = {Form.NonParametric: _non_parametric, Form.Hake: _hake}.get(shape.form, _autoregressive)
@@ -40,21 +45,24 @@ def selectivity(symbols: Symbols, f: int) -> Curve:
     if shape.first_bin:
         sexes = [ca.vertcat(ca.DM.zeros(shape.first_bin, width), one[shape.first_bin :, :]) for one in sexes]
     return Curve(
-        ca.vertcat(*(sexes if shape.form == Form.Hake else _scaled(sexes, shape.scale_bins))),
+        ca.vertcat(*(sexes if shape.form == Form.Hake else _scaled(sexes, shape))),
         sum(curve.shape_penalty for curve in curves),
         sum(curve.deviation_penalty for curve in curves),
     )
 
 
-def _scaled(sexes: list[Expression], bins: range | None) -> list[Expression]:
-    if bins is None:
+def _scaled(sexes: list[Expression], shape: Selectivity) -> list[Expression]:
+    if (bins := shape.scale_bins) is None:
         return sexes
-    if not bins:
-        largest = column_maximum(ca.vertcat(*sexes))
-        return [by_column(one, 1 / largest) for one in sexes]
-    means = [ca.sum1(one[bins.start : bins.stop, :]) / len(bins) for one in sexes]
-    least = SMALL if len(bins) == 1 else 0.0
-    return [by_column(one, 1 / ca.fmax(mean, least)) for one, mean in zip(sexes, means, strict=True)]
+    if bins:
+        least = SMALL if len(bins) == 1 else 0.0
+        divisors = [ca.fmax(ca.sum1(one[bins.start : bins.stop, :]) / len(bins), least) for one in sexes]
+    else:
+        divisors = [column_maximum(one) for one in sexes]
+    alike = not bins if shape.sexes_scaled_alike is None else shape.sexes_scaled_alike
+    if alike:
+        divisors = [column_maximum(ca.vertcat(*divisors))] * len(sexes)
+    return [by_column(one, 1 / divisor) for one, divisor in zip(sexes, divisors, strict=True)]
 
 
 def _independent(symbols: Symbols, f: int, kind: str, index: tuple[int, ...], sd: Expression) -> Expression:
@@ -126,9 +134,12 @@ def _hake(symbols: Symbols, f: int, shape: Selectivity, sex: int, ages: int) -> 
     else:
         reference = column_maximum(logs[shape.first_bin :, :])
     values = _to_all_ages(ca.exp(logs - ca.repmat(reference, shape.bins, 1)), ages)
+    sd = ca.exp(symbols("sel_dev_ln_sd", f))
+    if shape.variation == Variation.RandomWalk:
+        walks = symbols("sel_coff_dev", f, sex)[shape.first_bin + 1 :, :]
+        return Curve(values, 0.0, normal(walks[:, 1:] - walks[:, :-1], sd))
     if shape.variation not in (Variation.IID, Variation.Random):
         return Curve(values)
-    sd = ca.exp(symbols("sel_dev_ln_sd", f))
     return Curve(values, 0.0, _independent(symbols, f, "sel_coff_dev", (sex,), sd))
 
 

@@ -75,9 +75,13 @@ def _described(data: CeattleData, fleet: Fleet, kind: str, table: Rows) -> tuple
         return what, (what,)
     if kind == "sex ratio":
         return "Sex ratio", ("Female",)
-    ages = data.species[fleet.species].ages.tolist()
-    bins = table.values.shape[1] // (2 if table.sex == 3 else 1)
-    labels = [f"L{number + 1}" for number in range(bins)] if table.by_length else [*ages[:-1], f"{ages[-1]}+"]
+    kept = table.kept or range(table.values.shape[1] // (2 if table.sex == 3 else 1))
+    labels: list[int | str]
+    if table.by_length:
+        labels = [f"L{number + 1}" for number in kept]
+    else:
+        ages = data.species[fleet.species].ages[kept].tolist()
+        labels = [*ages[:-1], f"{ages[-1]}+"]
     if table.sex == 3:
         labels = [f"{sex} {label}" for sex in "FM" for label in labels]
     return "Lengths" if table.by_length else "Ages", tuple(labels)

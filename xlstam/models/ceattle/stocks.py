@@ -13,7 +13,7 @@ from xlstam.models.ceattle.future import carried
 from xlstam.models.ceattle.options import CeattleOptions, of_species
 from xlstam.models.stock import Biology, StockAtAge
 
-NEEDED = ("numbers", "F at age", "M1", "M2 in Z")
+NEEDED = ("numbers", "F at age", "M1", "M2 in Z", "scalar")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def stock_at_age(data: CeattleData, options: CeattleOptions, i: int, found: Quan
         fishing += found["F at age"][f]
         landed += found["F at age"][f] * data.fleets[f].weights
     unfished = data.fleets[fisheries[0]].weights if fisheries else species.weights
-    catch_weights = np.divide(landed, fishing, unfished.copy(), where=fishing > 0)
+    catch_weights = np.divide(landed, fishing, unfished.astype(landed.dtype), where=fishing.real > 0)
     natural = found["M1"][i] + found["M2 in Z"][i]
     before = np.full((rows, species.columns), species.spawn_month / 12)
     biology = SexedBiology(
@@ -66,6 +66,19 @@ def stock_at_age(data: CeattleData, options: CeattleOptions, i: int, found: Quan
         fbar_ages=fbar_ages(species, options, i),
         female_recruits=float(species.female_share[0]),
     )
-    recruits = float(numbers[:, :: len(species.ages)].sum(axis=1).mean())
-    last = biology.next_numbers(numbers[-1], fishing[-1] + natural[-1], recruits)
-    return StockAtAge(species.name, data.first_year, np.vstack([numbers, last]), fishing, biology, recruits)
+    recruits = numbers[:, :: len(species.ages)].sum(axis=1).mean()
+    given = species.given_numbers
+    if given is None:
+        last = biology.next_numbers(numbers[-1], fishing[-1] + natural[-1], recruits)
+    else:
+        last = found["scalar"][i][0] * given[rows - 1] if given[rows - 1 : rows].any() else numbers[-1]
+    return StockAtAge(
+        species.name,
+        data.first_year,
+        np.vstack([numbers, last]),
+        fishing,
+        biology,
+        recruits,
+        assumed_years=(data.last_year + 1,) if given is None else (),
+        given=given is not None,
+    )

@@ -81,6 +81,9 @@ class Group:
             return found
         return self.equations(True).evaluate(x, self.vector(), names)
 
+    def slopes(self, x: Array, names: tuple[str, ...], directions: Array) -> Quantities:
+        return self.equations(self.needs_floor(x)).slopes(x, self.vector(), names, directions)
+
 
 class Whole:
     """The objective as the sum of its groups'. With random effects it is the Laplace approximation."""
