@@ -10,7 +10,7 @@ SHEETS = {
     "weight": ("wt",),
     "maturity": ("pmature",),
     "ration_data": ("Pyrs",),
-    "diet_data": ("UobsWtAge", "stom_prop_data"),
+    "diet_data": ("UobsWtAge", "UobsAgeWt", "stom_prop_data"),
 }
 COLUMNS = {
     "sigma_rec_prior": ("sigma_rec",),
@@ -31,25 +31,36 @@ COLUMNS = {
     "Index_sd_prior": ("Survey_sd_prior", "Index_sd"),
     "Catch_sd_prior": ("Catch_sd",),
     "proj_F_prop": ("Proj_F_proportion",),
+    "CAAL_loglike": ("CAAL_distribution",),
+    "Index_distribution": ("Index_loglike",),
+    "Sel_pen_first_bin": ("Sel_pen_first_age",),
+    "Sel_pen_last_bin": ("Sel_pen_last_age",),
+    "Accumatation_age_lower": ("Accumulation_age_lower",),
+    "Accumatation_age_upper": ("Accumulation_age_upper",),
 }
 
-# Inputs of later versions that change the model. A name ending in * stands for all that start so.
-UNSUPPORTED_COLUMNS = (
-    "Comp_accum_young",
-    "Comp_accum_old",
-    "Ageing_error_index",
-    "Sel_start_year",
-    "Sel_norm_scope",
-    "Sel_curve_pen3",
-    "Sel_shape_*",
-    "Sel_curvature_sd",
-    "Sel_devmag_sd",
-    "Sel_pen_*",
-    "Sel_avgsel_pen",
-    "Sel_cap_bin",
-    "L50_mat_len",
-    "slope_mat_len",
-)
+# Rceattle 5's other penalties on a NonParametric curve, each with the value at which it changes nothing.
+SHAPE_DEFAULTS = {
+    "Sel_shape_dir": "Decreasing",
+    "Sel_shape_mode": "Directional",
+    "Sel_pen_first_bin": "",
+    "Sel_pen_last_bin": "",
+}
+# Values that Rceattle writes by default, which are not worth a note where they are not used. Nor is 0.
+IDLE_VALUES = {
+    "Selectivity_block": ("1",),
+    "Q_block": ("1",),
+    "Comp_weights": ("1",),
+    "Comp_loglike": ("MultinomialAFSC", "-1"),
+    "CAAL_loglike": ("Multinomial",),
+    "CAAL_weights": ("1",),
+    "Index_distribution": ("Lognormal",),
+    "Sel_norm_scope": ("AcrossSexes",),
+    "alpha_wt_len": ("1e-06",),
+    "beta_wt_len": ("3",),
+} | {name: (usual,) for name, usual in SHAPE_DEFAULTS.items()}
+# They name or size other inputs, and are none themselves.
+LABELS = ("Object", "Fleet_name", "Species_name", "Wt_name", "Age_transition_name", "Ageing_error_name", "nlengths")
 
 ROLES = dict(Role.__members__)
 FORMS = {{"AR1_2D": "2DAR1", "AR1_3D": "3DAR1"}.get(form.name, form.name): form for form in Form}
@@ -57,4 +68,6 @@ VARIATIONS = {"AR1" if one == Variation.Random else one.name: one for one in Var
 LINKS = {"Estimated-with-prior" if one == Link.EstimatedWithPrior else one.name: one for one in Link}
 SPREADS = dict(Spread.__members__)
 DISTRIBUTIONS = dict(Distribution.__members__)
+INDEX_DISTRIBUTIONS = {"Lognormal": 0, "MVN": 1, "MVNORM": 2, "Normal": 3, "TruncatedNormal": 4}
+DYNAMICS = {"Estimated": 0, "Fixed": 1, "FixedScaled": 2, "FixedScaledByAge": 3}
 UNITS = {"Weight": 1, "Numbers": 2}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from xlstam.errors import InputError
@@ -107,6 +108,13 @@ OPTIONS: dict[str, Setting[Any]] = {
         0,
         "Recruitment: 0 mean, 2 Beverton-Holt, 4 Ricker.",
     ),
+    "scale_selectivity": kinds.switch(
+        "Scale selectivity", False, "Scale each estimated selectivity to a maximum of 1, as Rceattle 1.0 did."
+    ),
+    "time_limit": replace(
+        kinds.number("Time limit", _DEFAULT.time_limit, "Seconds of processor time for a search; 0 is no limit."),
+        formerly=0.0,
+    ),
     "fbar_first_age": _each(kinds.whole(standard.FBAR_FIRST_AGE.name, (), standard.FBAR_FIRST_AGE.help)),
     "fbar_last_age": _each(kinds.whole(standard.FBAR_LAST_AGE.name, (), standard.FBAR_LAST_AGE.help)),
 }
@@ -128,7 +136,9 @@ RULE: dict[str, Setting[Any]] = {
     "multiplier": _each(kinds.number("Fmult", _RULE.multiplier, "HCR 4's multiplier of F.")),
     "p_star": _positive("Pstar", _RULE.p_star, "HCR 6's accepted chance of overfishing.", 0.999),
     "sigma": _each(kinds.number("Sigma", _RULE.sigma, "HCR 6's standard deviation of the limit.")),
+    "dynamic": kinds.switch("DynamicHCR", False, "Reference stocks that follow the fitted recruitments."),
 }
+_OLD_M1_MODEL = replace(OPTIONS["m1_model"], name="estM1")
 # They steer Rceattle's search, and have no part in the model.
 _WITHOUT_EFFECT = ("updateM1", "phase")
 # Each with what it does, and the value at which it does nothing.
@@ -143,7 +153,6 @@ _UNSUPPORTED = {
     "srr_prior": ("a prior on steepness", ""),
     "srr_prior_sd": ("a prior on steepness", ""),
     "proj_mean_rec": ("projection along the stock-recruit curve", "1"),
-    "DynamicHCR": ("dynamic harvest rules", "0"),
     "avgnMode": ("other means of numbers over the year", "0"),
     "estimateMode": ("runs without estimation", "0"),
 }
@@ -158,13 +167,22 @@ def _refusal(what: str, harmless: str) -> Callable[[Value], None]:
     return parse
 
 
+def gives_m1_model(settings: Settings) -> bool:
+    return OPTIONS["m1_model"] in settings or _OLD_M1_MODEL in settings
+
+
 def read_options(settings: Settings, species: int) -> CeattleOptions:
     for name, (what, harmless) in _UNSUPPORTED.items():
         settings[Setting(name, _refusal(what, harmless), None, "")]
     for name in _WITHOUT_EFFECT:
         settings[kinds.switch(name, None, "")]
-    values = {field: settings[setting] for field, setting in (OPTIONS | RULE).items()}
-    for field, setting in (OPTIONS | RULE).items():
+    asked = OPTIONS | RULE
+    if _OLD_M1_MODEL in settings:
+        if OPTIONS["m1_model"] in settings:
+            raise refuse(settings, _OLD_M1_MODEL, "this is the old name of M1_model, which is also set. Keep one.")
+        asked["m1_model"] = _OLD_M1_MODEL
+    values = {field: settings[setting] for field, setting in asked.items()}
+    for field, setting in asked.items():
         if isinstance(values[field], tuple) and len(values[field]) not in (0, 1, species):
             raise refuse(
                 settings,

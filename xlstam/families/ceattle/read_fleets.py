@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from xlstam.engine.objective import Array
 from xlstam.errors import InputError, listed
 from xlstam.families.ceattle import names
 from xlstam.families.ceattle.read_predation import covariate
-from xlstam.families.ceattle.read_rows import Observations
-from xlstam.families.ceattle.read_species import Control, Shape, unique_names
-from xlstam.families.ceattle.records import Record, Records, find_sheet
+from xlstam.families.ceattle.read_rows import Observations, accumulated
+from xlstam.families.ceattle.read_selectivity import read_selectivity, sharing_index
+from xlstam.families.ceattle.read_species import Control, unique_names
+from xlstam.families.ceattle.records import Record
 from xlstam.models.ceattle.data import (
     Catchability,
     Distribution,
@@ -29,61 +31,61 @@ from xlstam.models.ceattle.parameters import BOUNDS
 from xlstam.workbook.book import label
 
 _KEYS = ("Fleet_name", "Fleet_code", "Fleet_type", "Species", "Selectivity")
-_TIME, _TIME_SD = "Time_varying_sel", "Time_varying_sel_sd_prior"
 
 
 def fleet_records(control: Control) -> list[Record]:
-    sheet = find_sheet(control.book, "fleet_control", "the fleets and surveys")
-    assert sheet is not None
-    table = max(
-        (Records(sheet, _KEYS, transposed) for transposed in (False, True)), key=lambda one: one.score
-    )
+    table = control.tables.switches("fleet_control", _KEYS, "the fleets and surveys", either_way=True)
     if not table.records:
         raise InputError(
-            "found no fleets under a header with Fleet_name and Fleet_code. Add them.", sheet.where()
+            "found no fleets under a header with Fleet_name and Fleet_code. Add them.", table.sheet.where()
         )
-    table.refuse_unsupported()
     for code, record in enumerate(table.records, 1):
         if record.whole("Fleet_code") != code:
             raise record.error("Fleet_code", f"Fleets are numbered in order, so this one is {code}.")
-        if label(record.text("Selectivity_dimension")) not in ("", "age"):
-            raise record.error(
-                "Selectivity_dimension", "xlstam has selectivity by Age only, as it has no growth model."
-            )
-        record.switch("Index_distribution", {"Lognormal": 0}, 0)
     return table.records
 
 
 def uses_environment(records: list[Record]) -> bool:
-    links = (record.switch("Catchability", names.LINKS, Link.Fixed) for record in records)
-    return any(link in (Link.Environmental, Link.AR1) for link in links)
+    words = {str(int(link)) for link in (Link.Environmental, Link.AR1)} | {"environmental", "ar1"}
+    return any(label(record.text("Catchability")) in words for record in records)
 
 
-def read_fleets(
-    control: Control, records: list[Record], options: CeattleOptions, environment: Array
-) -> tuple[Fleet, ...]:
-    species = [control.species_of(record) for record in records]
-    observations = Observations(control, species)
-    titles = unique_names([_name(record, f) for f, record in enumerate(records)])
-    fleets = []
-    for f, (record, i, name) in enumerate(zip(records, species, titles, strict=True)):
-        shape, role = control.shapes[i], record.switch("Fleet_type", names.ROLES)
+class _FleetReader:
+    def __init__(self, control: Control, records: list[Record], options: CeattleOptions, environment: Array) -> None:
+        self.control, self.records, self.options, self.environment = control, records, options, environment
+        self.species = [control.species_of(record) for record in records]
+        self.observations = Observations(control, self.species)
+        self.titles = unique_names([_name(record, f) for f, record in enumerate(records)])
+
+    def fleet(self, f: int) -> Fleet:
+        record = self.records[f]
+        if (role := record.switch("Fleet_type", names.ROLES)) != Role.Off:
+            return self._fleet(f, role)
+        record.dismiss()
+        try:
+            return self._fleet(f, role)
+        except InputError as fault:
+            record.note("Fleet_type", f"{self.titles[f]} is Off, so a fault of its inputs is passed over: {fault}")
+        weights = np.zeros((len(self.control.years), self.control.shapes[self.species[f]].columns))
+        selectivity = Selectivity(Form.Fixed, sharing_index(record, "Selectivity_index"), given=weights)
+        catchability = Catchability(group=sharing_index(record, "Q_index"))
+        return Fleet(self.titles[f], role, self.species[f], selectivity, weights, catchability=catchability)
+
+    def _fleet(self, f: int, role: Role) -> Fleet:
+        control, observations, record, i = self.control, self.observations, self.records[f], self.species[f]
+        shape, name = control.shapes[i], self.titles[f]
+        if label(record.text("Selectivity_dimension")) not in ("", "age"):
+            raise record.error("Selectivity_dimension", "xlstam has selectivity by Age only, as it has no growth model.")
         form = record.switch("Selectivity", names.FORMS, Form.Fixed if role == Role.Off else None)
-        given = observations.given_selectivity(f, shape) if form == Form.Fixed else None
-        selectivity = (
-            Selectivity(form, given=given)
-            if form == Form.Fixed
-            else _selectivity(record, form, role, shape, options)
-        )
-        catchability = _catchability(record, role, environment, options, control.notes)
+        if form == Form.Fixed:
+            selectivity = Selectivity(form, given=observations.given_selectivity(f, shape))
+        else:
+            selectivity = read_selectivity(record, form, role, shape, self.options, control.first_year)
+        catchability = Catchability()
+        if role == Role.Off or (role == Role.Survey and (observations.has_index(f) or record.value("Catchability") is not None)):
+            catchability = _catchability(record, role, self.environment, self.options, control.notes)
         spread, sd = _spread(record, role)
         in_blocks = Variation.Block in (selectivity.variation, catchability.variation)
-        compositions = observations.compositions(f, shape, role)
-        distribution = Distribution.MultinomialAFSC
-        if compositions and role != Role.Off and record.table.has("Comp_loglike"):
-            distribution = record.switch("Comp_loglike", names.DISTRIBUTIONS)
-        least = -math.inf if distribution == Distribution.DirichletMultinomial else 0
-        by_length = any(rows.by_length for rows in compositions)
         fleet = Fleet(
             name,
             role,
@@ -95,20 +97,99 @@ def read_fleets(
             observations.series(f, name, role, spread, in_blocks),
             spread,
             sd,
-            compositions,
-            distribution,
-            record.number(
-                "Comp_weights",
-                least,
-                default=None if compositions and record.table.has("Comp_weights") else 1.0,
-            ),
-            control.transition(record, "Age_transition_index", i) if by_length else None,
-            observations.sex_ratios(f, shape, role),
-            record.number("proj_F_prop", 0, default=0.0),
+            sex_ratios=observations.sex_ratios(f, shape, role),
+            projected_share=record.number("proj_F_prop", 0, default=0.0) if role == Role.Fishery else 0.0,
         )
+        fleet = self._with_compositions(f, fleet)
         _check_coverage(control, record, fleet)
-        fleets.append(fleet)
-    return tuple(fleets)
+        _check_index_distribution(record, fleet)
+        return fleet
+
+    def _with_compositions(self, f: int, fleet: Fleet) -> Fleet:
+        record, shape = self.records[f], self.control.shapes[fleet.species]
+        if not (compositions := self.observations.compositions(f, shape, fleet.role)):
+            return fleet
+        distribution = Distribution.MultinomialAFSC
+        if fleet.role != Role.Off and record.table.has("Comp_loglike"):
+            distribution = record.switch("Comp_loglike", names.DISTRIBUTIONS)
+        least = -math.inf if distribution == Distribution.DirichletMultinomial else 0
+        ageing_error = to_length = None
+        if (index := record.whole("Ageing_error_index", 1, default=fleet.species + 1)) != fleet.species + 1:
+            ageing_error = self.control.ageing_error(fleet.species, index)
+            if ageing_error is None:
+                raise record.error("Ageing_error_index", f"age_error has no such matrix for {shape.name}.")
+        if any(rows.by_length for rows in compositions):
+            to_length = self.control.transition(record, "Age_transition_index", fleet.species)
+        return replace(
+            fleet,
+            compositions=tuple(self._accumulated(record, fleet, rows) for rows in compositions),
+            distribution=distribution,
+            composition_weight=record.number(
+                "Comp_weights", least, default=None if record.table.has("Comp_weights") else 1.0
+            ),
+            age_to_length=to_length,
+            ageing_error=ageing_error,
+        )
+
+    def _accumulated(self, record: Record, fleet: Fleet, rows: Rows) -> Rows:
+        """Rceattle 5's columns count bins. The old ones hold ages, and Rceattle 4.0.1 ignores them."""
+        shape, young, old = self.control.shapes[fleet.species], "Comp_accum_young", "Comp_accum_old"
+        bins, offset = shape.lengths if rows.by_length else shape.ages, 1
+        if in_ages := record.value(young) is None and record.value(old) is None:
+            if rows.by_length:
+                return rows
+            young, old, offset = "Accumatation_age_lower", "Accumatation_age_upper", shape.first_age
+        first = max(record.whole(young, 0, default=0) - offset, 0)
+        last = min((record.whole(old, 0, default=0) or bins + offset) - offset, bins - 1)
+        if (first, last) == (0, bins - 1) or fleet.role == Role.Off:
+            return rows
+        if in_ages and not self.options.intended:
+            record.note(
+                young if first else old,
+                f"as in Rceattle, '{young}' and '{old}' are not applied to {fleet.name}. To add its younger and "
+                "older fish to those ages, set Behaviour to intended.",
+            )
+            return rows
+        if first >= last:
+            raise record.error(young if first else old, f"That leaves fewer than two of the {bins} bins.")
+        return accumulated(rows, first, last)
+
+    def index_of(self, f: int, fishery: Fleet) -> Fleet:
+        """A fishery's own index, such as its catch per effort, as a survey that borrows its selectivity."""
+        record, name = self.records[f], f"{fishery.name} index"
+        catchability = _catchability(record, Role.Survey, self.environment, self.options, self.control.notes)
+        spread, sd = _spread(record, Role.Survey)
+        in_blocks = catchability.variation == Variation.Block
+        series = self.observations.series(f, name, Role.Survey, spread, in_blocks, dated=False)
+        fleet = Fleet(
+            name,
+            Role.Survey,
+            fishery.species,
+            Selectivity(Form.Fixed),
+            fishery.weights,
+            fishery.in_numbers,
+            catchability,
+            series,
+            spread,
+            sd,
+            fishery=f,
+        )
+        _check_index_distribution(record, fleet)
+        self.control.notes.append(
+            f"The index of {fishery.name} is fitted as '{name}', with the fishery's selectivity. As in "
+            "Rceattle 5 it follows the year's mean numbers, whatever its Month."
+        )
+        return fleet
+
+
+def read_fleets(
+    control: Control, records: list[Record], options: CeattleOptions, environment: Array
+) -> tuple[Fleet, ...]:
+    """The workbook's fleets, and after them the fisheries' indices."""
+    reader = _FleetReader(control, records, options, environment)
+    fleets = [reader.fleet(f) for f in range(len(records))]
+    indexed = [f for f, one in enumerate(fleets) if one.role == Role.Fishery and reader.observations.has_index(f)]
+    return (*fleets, *(reader.index_of(f, fleets[f]) for f in indexed))
 
 
 def _name(record: Record, f: int) -> str:
@@ -122,69 +203,9 @@ def _name(record: Record, f: int) -> str:
     return record.text("Fleet_name") or f"Fleet {f + 1}"
 
 
-def _group(record: Record, name: str) -> int | None:
-    return None if record.value(name) is None else record.whole(name)
-
-
-def _selectivity(
-    record: Record, form: Form, role: Role, shape: Shape, options: CeattleOptions
-) -> Selectivity:
-    penalties = record.number("Sel_curve_pen1", default=0.0), record.number("Sel_curve_pen2", default=0.0)
-    word = label(record.text(_TIME)) in map(label, names.VARIATIONS)
-    if form == Form.NonParametric and not word and record.number(_TIME, 0) not in (0, 1):
-        # The old layout kept this form's two penalty weights in these columns.
-        variation, penalties = Variation.Off, (record.number(_TIME), record.number(_TIME_SD, 0))
-    else:
-        variation = record.switch(_TIME, names.VARIATIONS)
-    if form == Form.NonParametric and variation > Variation.IID:
-        raise record.error(_TIME, "NonParametric selectivity takes 0 (Off), or 1 for a random walk.")
-    if form == Form.Hake and variation == Variation.Random and not options.intended:
-        raise record.error(
-            _TIME, "Rceattle has no such Hake selectivity. Give 1, or set Behaviour to intended."
-        )
-    if variation == Variation.RandomWalkAscending and form in (Form.Logistic, Form.DescendingLogistic):
-        raise record.error(_TIME, "That is for DoubleLogistic selectivity. Give 4 for a random walk.")
-    correlated = form in (Form.AR1_2D, Form.AR1_3D)
-    if correlated and variation != Variation.Off:
-        raise record.error(_TIME, "This form varies in time by itself. Give 0.")
-    if form == Form.Hake and variation > Variation.Random:
-        variation = Variation.Off
-    penalised = role != Role.Off and (correlated or variation not in (Variation.Off, Variation.Block))
-    sd = (
-        record.positive(_TIME_SD, "it is the sd of the deviations")
-        if penalised
-        else record.optional(_TIME_SD)
-    )
-    by_bin = correlated or form in (Form.NonParametric, Form.Hake)
-    bins = min(record.whole("N_sel_bins", 1), shape.ages) if by_bin else 0
-    first = record.whole("Bin_first_selected", 0, bins or shape.ages, 1)
-    group = _group(record, "Selectivity_index")
-    return Selectivity(
-        form, group, bins, max(first - 1, 0), variation, sd, penalties, _scaling(record, shape)
-    )
-
-
-def _scaling(record: Record, shape: Shape) -> range | None:
-    ages = []
-    for name in ("Sel_norm_bin1", "Sel_norm_bin2"):
-        word = label(record.text(name))
-        if word == "max":
-            return range(0)
-        if word in ("", "off", "none"):
-            break
-        ages.append(min(record.whole(name), shape.ages) - shape.first_age)
-    if not ages or ages[0] < 0:
-        return range(0) if ages else None
-    if ages[-1] < ages[0]:
-        raise record.error("Sel_norm_bin2", "Give an age of at least 'Sel_norm_bin1', or leave it blank.")
-    return range(min(ages[0], shape.ages - 1), min(ages[-1], shape.ages - 1) + 1)
-
-
 def _catchability(
     record: Record, role: Role, environment: Array, options: CeattleOptions, notes: list[str]
 ) -> Catchability:
-    if role == Role.Fishery:
-        return Catchability()
     survey, time = role == Role.Survey, "Time_varying_q"
     link = record.switch("Catchability", names.LINKS, None if survey else Link.Fixed)
     with_prior = link == Link.EstimatedWithPrior
@@ -223,7 +244,7 @@ def _catchability(
             variation = Variation.Off
     penalised = variation not in (Variation.Off, Variation.Block) or (survey and link == Link.AR1)
     deviation_sd = record.positive(f"{time}_sd_prior") if penalised else math.nan
-    return Catchability(link, _group(record, "Q_index"), value, sd, variation, deviation_sd, covariates)
+    return Catchability(link, sharing_index(record, "Q_index"), value, sd, variation, deviation_sd, covariates)
 
 
 def _spread(record: Record, role: Role) -> tuple[Spread, float]:
@@ -237,6 +258,22 @@ def _spread(record: Record, role: Role) -> tuple[Spread, float]:
         return spread, math.nan
     least, most = np.exp(BOUNDS[f"{kind}_ln_sd"])
     return spread, record.number(f"{kind.capitalize()}_sd_prior", least, most)
+
+
+def _check_index_distribution(record: Record, fleet: Fleet) -> None:
+    name, rows = "Index_distribution", fleet.series.where(fleet.series.used)
+    if fleet.role != Role.Survey or not len(rows) or not (kind := record.switch(name, names.INDEX_DISTRIBUTIONS, 0)):
+        return
+    # A normal index has its sd in its own units. One that is a thousandth of it was meant as a logarithm's.
+    normal = kind >= names.INDEX_DISTRIBUTIONS["Normal"] and fleet.spread == Spread.Fixed
+    if not (normal and (rows.precision < 1e-3 * rows.values[:, 0]).all()):
+        raise record.error(name, "xlstam has the Lognormal only. Give that, with the index's CV as its Log_sd.")
+    title = record.table.titles[record.table.place(name) or 0]
+    record.note(
+        name,
+        f"'{title}' {record.text(name)} is not applied, and {fleet.name} is fitted as lognormal. Its Log_sd "
+        "is far too small to be in the index's own units.",
+    )
 
 
 def _check_coverage(control: Control, record: Record, fleet: Fleet) -> None:

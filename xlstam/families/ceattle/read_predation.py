@@ -1,6 +1,6 @@
 """The environment, bioenergetics, rations and diets."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from xlstam.engine.objective import Array
 from xlstam.errors import InputError, listed
 from xlstam.families.ceattle.names import DISTRIBUTIONS
 from xlstam.families.ceattle.read_species import Control, Shape
-from xlstam.families.ceattle.records import Record, Records, find_sheet, read_records, where_all
+from xlstam.families.ceattle.records import Record, where_all
 from xlstam.models.ceattle.data import Distribution, Species, Stomach
 from xlstam.models.ceattle.options import CeattleOptions, of_species
 from xlstam.models.ceattle.ration import Bioenergetics
@@ -17,13 +17,14 @@ from xlstam.models.ceattle.ration import Bioenergetics
 SHARE = "Stomach_proportion_by_weight"
 DIET_KEYS = ("Pred", "Prey", "Pred_sex", "Prey_sex", "Pred_age", "Prey_age", "Year", "Sample_size", SHARE)
 _NEEDED = {1: ("Qc",), 2: ("Qc", "Tco", "Tcm"), 3: ("Qc", "Tco", "Tcm", "Tcl", "CK1", "CK4")}
+_ROUNDING = 0.002  # in the sum of a stomach's shares
 _BY_NUMBERS = -500  # a predator's age below this averages over ages by their numbers
 
 
 def read_environment(control: Control, options: CeattleOptions, used: bool) -> Array:
     """[year, index] to the end of the projection. Gaps take the index's mean."""
     years = np.arange(control.first_year, control.projection_year + 1)
-    records = read_records(control.book, "env_data", ("Year",)) if used else []
+    records = control.tables.records("env_data", ("Year",)) if used else []
     if not records:
         return np.zeros((len(years), 0))
     table, given = records[0].table, {}
@@ -31,6 +32,7 @@ def read_environment(control: Control, options: CeattleOptions, used: bool) -> A
         if (year := record.whole("Year", 1, 9999)) in given:
             raise record.error("Year", "An earlier row has that year. Keep one.")
         given[year] = [record.at(place) for place in table.bins]
+        record.take()
     values = np.array(list(given.values())).reshape(len(given), -1)
     with np.errstate(invalid="ignore"):
         means = np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0)
@@ -45,6 +47,13 @@ def read_environment(control: Control, options: CeattleOptions, used: bool) -> A
     return np.where(np.isnan(found), means, found)
 
 
+def mark_unused_environment(control: Control, used: Collection[int]) -> None:
+    """Every column was read, but only these, counted from 0, have a part in the model."""
+    for record in control.tables.records("env_data", ("Year",))[:1]:
+        table = record.table
+        table.read_places -= {place for column, place in enumerate(table.bins) if column not in used}
+
+
 def covariate(record: Record, name: str, environment: Array, number: float | None = None) -> int:
     """The environmental column that a cell names, counted from 0."""
     number = record.optional(name) if number is None else number
@@ -56,32 +65,39 @@ def covariate(record: Record, name: str, environment: Array, number: float | Non
     return int(number) - 1
 
 
-def with_feeding(control: Control, species: Sequence[Species], environment: Array) -> list[Species]:
-    sheet = find_sheet(
-        control.book, "bioenergetics_control", "the consumption parameters that predation needs"
-    )
-    assert sheet is not None
-    table = Records(sheet, ("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB"), transposed=True)
+def with_feeding(
+    control: Control, species: Sequence[Species], environment: Array, predators: Collection[int]
+) -> list[Species]:
+    keys, purpose = ("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB"), "the consumption parameters that predation needs"
+    table = control.tables.switches("bioenergetics_control", keys, purpose)
     if len(table.records) < len(species):
         raise InputError(
-            f"found {len(table.records)} species, and nspp is {len(species)}. Add a column.", sheet.where()
+            f"found {len(table.records)} species, and nspp is {len(species)}. Add a column.", table.sheet.where()
         )
     rations = control.by_species(
         "ration_data", ("Species", "Sex", "Year"), "the rations that predation needs"
     )
     choices = {word: one for word, one in DISTRIBUTIONS.items() if one != Distribution.MultinomialAFSC}
     fed = []
-    for one, shape, record, rows in zip(species, control.shapes, table.records, rations, strict=False):
-        foraging = control.yearly(rows, shape, "a ration")
-        if rows and (gaps := np.isnan(foraging).any(axis=1)).any():
+    for i, (one, shape, record, rows) in enumerate(zip(species, control.shapes, table.records, rations, strict=False)):
+        foraging = control.yearly(rows, shape, "a ration", np.nan)
+        if i in predators and (gaps := np.isnan(foraging).any(axis=1)).any():
             control.notes.append(
-                f"{rows[0].table.sheet.where()} has no row for {one.name} in {listed(control.years[gaps])}, "
-                "so it eats nothing then."
+                f"ration_data lacks some or all rations of {one.name} for {listed(control.years[gaps])}, "
+                "so those fish eat nothing then."
             )
+        try:
+            bioenergetics = _bioenergetics(record, environment)
+        except InputError:
+            if i in predators:
+                raise
+            record.note("Ceq", f"{one.name} eats no modelled prey, so its faulty bioenergetics are passed over.")
+            record.dismiss()
+            bioenergetics = Bioenergetics(4, p_value=0.0)
         fed.append(
             replace(
                 one,
-                bioenergetics=_bioenergetics(record, environment),
+                bioenergetics=bioenergetics,
                 foraging=np.nan_to_num(foraging),
                 diet_distribution=record.switch("Diet_loglike", choices, Distribution.Multinomial),
                 diet_weight=record.number("Diet_comp_weights", default=1.0),
@@ -110,15 +126,15 @@ def _bioenergetics(record: Record, environment: Array) -> Bioenergetics:
     return Bioenergetics(equation, column, p_value, *allometry, *values.values())
 
 
-def read_stomachs(
-    control: Control, options: CeattleOptions, species: Sequence[Species]
-) -> tuple[Stomach, ...]:
-    """They are checked even when the run has no predation, as Rceattle checks them."""
+def read_stomachs(control: Control, options: CeattleOptions) -> tuple[Stomach, ...]:
     groups: dict[tuple[int, int, int, int], dict[tuple[int, int, int | None], Record]] = {}
-    for record in read_records(control.book, "diet_data", DIET_KEYS):
+    for record in control.tables.records("diet_data", DIET_KEYS):
         year = record.whole("Year")
-        if year != 0 and not control.first_year <= year <= control.projection_year:
+        if year != 0 and not control.first_year <= year <= control.last_year:
             continue
+        if not (control.has_species(record, "Pred") and control.has_species(record, "Prey")):
+            continue
+        record.take()
         p, k = control.species_of(record, "Pred"), control.species_of(record, "Prey")
         predator, prey = control.shapes[p], control.shapes[k]
         age = _age(record, "Pred_age", predator)
@@ -133,7 +149,10 @@ def read_stomachs(
     for (p, sex, age, year), items in groups.items():
         records = list(items.values())
         shares = tuple(record.number(SHARE, 0, 1) for record in records)
-        if sum(shares) > 1 + 1e-9:
+        if 1 + 1e-9 < sum(shares) <= 1 + _ROUNDING:
+            records[0].note(SHARE, f"this stomach's shares add up to {sum(shares):.6g}, and are scaled to 1.")
+            shares = tuple(share / sum(shares) for share in shares)
+        elif sum(shares) > 1 + _ROUNDING:
             raise InputError(
                 f"the shares of this stomach add up to {sum(shares):.6g}. They may add up to 1 at most.",
                 where_all(sorted(records, key=lambda record: -record.number(SHARE)), SHARE),
@@ -144,27 +163,23 @@ def read_stomachs(
         stomachs.append(
             Stomach(p, sex, None if age < 0 else age, year, size, tuple(items), shares, age != -1)
         )
-        if options.predation and not of_species(options.suitability, p):
-            _check_empirical(control, stomachs[-1], records, species)
-    if options.predation and not stomachs:
+    pooled = [
+        control.shapes[one.predator].name
+        for one in stomachs
+        if not of_species(options.suitability, one.predator)
+        and (one.age is None or any(age is None for _, _, age in one.prey))
+    ]
+    if pooled:
+        control.notes.append(
+            f"Diet rows of {listed(dict.fromkeys(pooled))} with a negative age are not used by empirical "
+            "suitability. Set suitMode to use them."
+        )
+    if not stomachs:
         raise control.lacking(
             "diet_data", "predation needs diet data, and there are none. Add them, or set msmMode to 0."
         )
-    return tuple(stomachs) if options.predation else ()
+    return tuple(stomachs)
 
 
 def _age(record: Record, name: str, shape: Shape) -> int | None:
-    return None if record.whole(name) < 0 else shape.age_bin(record, name)
-
-
-def _check_empirical(
-    control: Control, stomach: Stomach, records: list[Record], species: Sequence[Species]
-) -> None:
-    note = "Diet rows with a negative age are not used by empirical suitability. Set suitMode to use them."
-    for (k, sex, age), share, record in zip(stomach.prey, stomach.shares, records, strict=True):
-        if (age is None or stomach.age is None) and note not in control.notes:
-            control.notes.append(note)
-        if share and age is not None and not species[k].weights[:, species[k].columns_of(sex, age)].all():
-            raise record.error(
-                SHARE, f"{species[k].name} of that age weigh 0 in some year, so cannot be eaten."
-            )
+    return None if record.optional(name) < 0 else shape.age_bin(record, name)

@@ -3,14 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.errors import InputError
 from xlstam.families.ceattle.read_species import Control, Shape
-from xlstam.families.ceattle.records import Record, read_records, where_all
-from xlstam.models.ceattle.data import NO_ROWS, Role, Rows, Spread
+from xlstam.families.ceattle.records import Record, where_all
+from xlstam.models.ceattle.data import NO_ROWS, Role, Rows, Spread, accumulation
 from xlstam.workbook.book import label
 
 _FLEET = ("Fleet_name?", "Fleet_code", "Species?")
@@ -31,30 +32,39 @@ class Observations:
         self.control = control
         self.rows: dict[str, list[list[Record]]] = {sheet: [[] for _ in species] for sheet in KEYS}
         for sheet, keys in KEYS.items():
-            for record in read_records(control.book, sheet, keys):
+            for record in control.tables.records(sheet, keys):
                 year = record.whole("Year")
                 if sheet != "emp_sel" and not control.first_year <= abs(year) <= control.last_year:
                     continue
-                f = record.whole("Fleet_code", 1, len(species)) - 1
-                if record.value("Species") is not None and control.species_of(record) != species[f]:
-                    raise record.error(
-                        "Species", f"In fleet_control, fleet {f + 1} has species {species[f] + 1}."
-                    )
-                self.rows[sheet][f].append(record)
+                if record.optional("Fleet_code") > len(species) and (sheet == "emp_sel" or year < 0):
+                    continue
+                self.rows[sheet][record.whole("Fleet_code", 1, len(species)) - 1].append(record)
+        self._species = species
 
-    def series(self, f: int, name: str, role: Role, spread: Spread, in_blocks: bool) -> Rows:
-        sheet, other = ("catch_data", "index_data") if role == Role.Fishery else ("index_data", "catch_data")
-        column = "Catch" if role == Role.Fishery else "Observation"
-        if role != Role.Off and (stray := [r for r in self.rows[other][f] if r.whole("Year") > 0]):
-            kind = f"a {role.name} by Fleet_type"
-            if role == Role.Fishery:
-                raise stray[0].error(
-                    "Fleet_code", f"{name} is {kind}. Give its index a Survey fleet of its own."
-                )
+    def _of(self, sheet: str, f: int) -> list[Record]:
+        """A fleet's rows, which from now on count as used."""
+        for record in self.rows[sheet][f]:
+            if record.value("Species") is not None and self.control.species_of(record) != self._species[f]:
+                raise record.error("Species", f"In fleet_control, fleet {f + 1} has species {self._species[f] + 1}.")
+            if sheet != "emp_sel":
+                record.take()
+        return self.rows[sheet][f]
+
+    def has_index(self, f: int) -> bool:
+        return any(record.whole("Year") > 0 for record in self.rows["index_data"][f])
+
+    def series(self, f: int, name: str, role: Role, spread: Spread, in_blocks: bool, dated: bool = True) -> Rows:
+        """A fishery's catch, or an index. One that is not `dated` is of the whole year."""
+        sheet, column = ("catch_data", "Catch") if role == Role.Fishery else ("index_data", "Observation")
+        if role == Role.Off:
+            for record in self.rows["catch_data"][f]:
+                record.take()
+        stray = [r for r in self.rows["catch_data"][f] if r.whole("Year") > 0]
+        if role == Role.Survey and dated and stray:
             self.control.notes.append(
-                f"{where_all(stray, 'Fleet_code')}: {name} is {kind}, so its catch is left out."
+                f"{where_all(stray, 'Fleet_code')}: {name} is a Survey by Fleet_type, so its catch is left out."
             )
-        if not (records := self.rows[sheet][f]):
+        if not (records := self._of(sheet, f)):
             return NO_ROWS
         values = np.array([record.optional(column) for record in records])
         used = np.array([record.whole("Year") > 0 for record in records])
@@ -76,7 +86,7 @@ class Observations:
                 "each is fitted as the whole."
             )
         blocks = [record.whole("Selectivity_block") if in_blocks else 1 for record in records]
-        return _rows(records, role, values[:, None], sd, blocks)
+        return _rows(records, role if dated else Role.Fishery, values[:, None], sd, blocks)
 
     def _check_sd(self, records: list[Record], column: str) -> None:
         large = [record for record in records if record.positive("Log_sd") > _LARGE_SD]
@@ -103,7 +113,7 @@ class Observations:
     def compositions(self, f: int, shape: Shape, role: Role) -> tuple[Rows, ...]:
         """One table for each way of counting sexes, by age and by length."""
         groups: dict[tuple[int, bool], list[Record]] = {}
-        for record in self.rows["comp_data"][f]:
+        for record in self._of("comp_data", f):
             sex = shape.sex(record, most=3) if shape.sexes > 1 else shape.sex(record, most=3) * 0
             groups.setdefault((sex, bool(record.whole("Age0_Length1", 0, 1))), []).append(record)
         tables = []
@@ -130,10 +140,10 @@ class Observations:
         return tuple(tables)
 
     def given_selectivity(self, f: int, shape: Shape) -> Array:
-        return np.nan_to_num(self.control.yearly(self.rows["emp_sel"][f], shape, "a selectivity", 0.0))
+        return np.nan_to_num(self.control.yearly(self._of("emp_sel", f), shape, "a selectivity", 0.0))
 
     def sex_ratios(self, f: int, shape: Shape, role: Role) -> Rows:
-        if not (records := self.rows["sex_ratio_data"][f]):
+        if not (records := self._of("sex_ratio_data", f)):
             return NO_ROWS
         if shape.sexes == 1:
             raise records[0].error(
@@ -142,6 +152,16 @@ class Observations:
         values = np.array([[record.number("Proportion_female", 0, 1)] for record in records])
         ages = [-1 if record.value("Age") is None else shape.age_bin(record, "Age") for record in records]
         return _rows(records, role, values, np.array([record.positive("SD") for record in records]), ages)
+
+
+def accumulated(rows: Rows, first: int, last: int) -> Rows:
+    """A composition whose bins before `first` and after `last`, counted from 0, are added to those."""
+    bins = rows.values.shape[1] // (2 if rows.sex == 3 else 1)
+    kept = range(max(first, 0), min(last + 1, bins))
+    if len(kept) == bins:
+        return rows
+    values = rows.values.reshape(len(rows), -1, bins) @ accumulation(bins, kept).T
+    return replace(rows, values=values.reshape(len(rows), -1), kept=kept)
 
 
 def _picked(records: Sequence[Record], mask: np.ndarray) -> list[Record]:

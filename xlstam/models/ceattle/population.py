@@ -112,6 +112,7 @@ def low_number_penalty(data: CeattleData, i: int, population: Population) -> dic
     """What species i's numbers below SMALL add to each species' penalty.
 
     Rceattle adds a running total after every cell, so a cell counts once for each cell visited after it.
+    Species with given numbers add to that total, but are not charged it.
     """
     species, years = data.species[i], len(data.years) - 1
     squares = 0.01 * ca.fmin(population.unfloored - SMALL, 0) ** 2
@@ -119,4 +120,5 @@ def low_number_penalty(data: CeattleData, i: int, population: Population) -> dic
     order = np.arange(years * species.columns).reshape(years, -1, species.sexes).transpose(0, 2, 1)
     own = ca.dot(ca.vec(squares), ca.DM((visited[i] - order).ravel().tolist()))
     later = range(i + 1, len(data.species))
-    return {i: own} | {j: int(visited[j]) * ca.sum1(ca.vec(squares)) for j in later}
+    penalties = {i: own} | {j: int(visited[j]) * ca.sum1(ca.vec(squares)) for j in later}
+    return {j: value for j, value in penalties.items() if not data.species[j].dynamics}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from xlstam.errors import listed
 from xlstam.models.ceattle.data import Fleet, Form, Link, Role, Spread, Variation
-from xlstam.models.ceattle.options import of_species
+from xlstam.models.ceattle.options import NORMAL, of_species
 from xlstam.models.ceattle.parameters import FIXED, ParameterTable
 
 ADVICE = "For what Rceattle documents, set Behaviour to intended."
@@ -34,6 +34,15 @@ def _met(table: ParameterTable) -> Iterator[str]:
         yield "the prior on ln M1 is centred on ln M_prior + sd²/2, so its mean is above M_prior"
     if options.predation == 2:
         yield "msmMode 2 lacks the prey's numbers in M2, so predation all but vanishes"
+    eating = [one for one in data.species if one.bioenergetics and one.bioenergetics.p_value]
+    if names := listed(one.name for one in eating if one.bioenergetics and one.bioenergetics.equation == 4):
+        yield f"Ceq 4 takes ration_data as the ration of one predator, and not per kg of it ({names})"
+    if options.predation and NORMAL in options.suitability:
+        yield "under suitMode 6 a predator also eats prey that are larger than itself"
+    if options.predation and (names := listed(one.name for one in data.species if one.dynamics == 3)):
+        yield f"estDynamics 3 scales the first age only ({names})"
+    if names := fleets(lambda fleet: data.species[fleet.species].dynamics):
+        yield f"the fleets of a species with given numbers keep their starting values, with F = 1 ({names})"
     if options.first_year_mode == 0:
         yield "initMode 0 fixes the first year's recruitment at 1"
     if names := fleets(lambda fleet: fleet.catchability.link == Link.PowerEquation):
