@@ -32,7 +32,10 @@ def _multiplier(first: tuple[int, int], second: tuple[int, int], orders: int, co
     """The function, and its derivatives, which it does not keep alive by itself."""
     left, left_seed = ca.MX.sym("left", *first), ca.MX.sym("left_seed", *first)
     right, right_seed = ca.MX.sym("right", *second), ca.MX.sym("right_seed", *second)
-    result, seed = ca.MX.sym("result", ca.Sparsity(first[0], second[1])), ca.MX.sym("seed", first[0], second[1])
+    result, seed = (
+        ca.MX.sym("result", ca.Sparsity(first[0], second[1])),
+        ca.MX.sym("seed", first[0], second[1]),
+    )
     change = _product(left, right_seed, orders - 1, constant_left)
     pulled = [ca.MX(*first), _product(left.T, seed, orders - 1, constant_left)]
     if not constant_left:

@@ -5,14 +5,21 @@ import pandas as pd
 
 from xlstam.engine.covariance import Z_95
 from xlstam.engine.objective import Array
-from xlstam.families.ceattle.pages import INTERVALS, by_sex, estimate_columns, estimate_plot, grids
+from xlstam.families.ceattle.pages import (
+    INTERVALS,
+    WIDEST_BAND,
+    by_sex,
+    estimate_columns,
+    estimate_plot,
+    grids,
+)
 from xlstam.models.ceattle.data import Role
 from xlstam.models.ceattle.equations import FLEET_TERMS, SPECIES_TERMS
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.results import Results
 from xlstam.models.interface import Fit
 from xlstam.reports.report import Line, Page, Plot, Table
-from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE
+from xlstam.workbook.new_sheet import GREY
 
 
 def fleet_pages(model: Ceattle, fit: Fit, found: Results) -> list[Page]:
@@ -31,7 +38,9 @@ def _fishing(model: Ceattle, found: Results) -> Page:
     for f in _with_role(model, Role.Fishery):
         frame = pd.DataFrame(estimate_columns("F", *found.pair("F", f)), years)
         tables.append(Table(model.data.fleets[f].name, frame, formats="0.0000"))
-    plots = [estimate_plot(table, "Year", "F", f"F: {table.title}", "Per year") for table in tables]
+    plots = [
+        estimate_plot(table, "Year", "F", f"F: {table.title}", "Per year", table.title) for table in tables
+    ]
     return Page("F by fleet", "Fishing mortality at a selectivity of 1", tables, plots, [INTERVALS])
 
 
@@ -59,13 +68,15 @@ def _selectivity(model: Ceattle, found: Results) -> Page:
             }
             columns |= {f"In {model.data.years[first]}": earliest} if first < last else {}
             table = Table(title, pd.DataFrame(columns, pd.Index(species.ages, name="Age")), formats="0.000")
-            lines = [Line(table, "Age", "Selectivity", "Estimate", "line and points", NAVY)]
-            if (error > 0).any():
+            lines = [Line(table, "Age", "Selectivity", "Estimate", "line and points", of=fleet.name)]
+            if (error > 0).any() and columns["High"].max() <= WIDEST_BAND * value.max():
                 lines += [
-                    Line(table, "Age", end, "95% interval", "dashed", BLUE, end == "Low")
+                    Line(table, "Age", end, "95% interval", "dashed", GREY, end == "Low")
                     for end in ("Low", "High")
                 ]
-            lines += [Line(table, "Age", column, colour=ORANGE) for column in list(columns)[4:]]
+            lines += [
+                Line(table, "Age", column, look="dashed", of=fleet.name) for column in list(columns)[4:]
+            ]
             tables.append(table)
             plots.append(Plot(title, "Age", "Selectivity", lines))
     note = "SE is the standard error; low and high are 1.96 of them away. Tables by year come last."
@@ -81,7 +92,10 @@ def _catchability(model: Ceattle, found: Results) -> Page:
             tables.append(
                 Table(name, pd.DataFrame(columns, pd.Index(model.data.years, name="Year")), formats=code)
             )
-    plots = [estimate_plot(table, "Year", "q", f"q: {table.title}", "Catchability") for table in tables]
+    plots = [
+        estimate_plot(table, "Year", "q", f"q: {table.title}", "Catchability", table.title)
+        for table in tables
+    ]
     latest = Table(
         f"In {model.data.last_year}", pd.DataFrame(rows).T.rename_axis("Survey"), formats=f"[=0]0;{code}"
     )
@@ -110,10 +124,11 @@ def _index_fits(model: Ceattle, fit: Fit, sd: dict[str, Array]) -> Page:
         lines = [
             Line(table, "Year", end, "95% interval of the observation", "dashed", GREY, end == "Low")
             for end in ("Low", "High")
+            if columns["High"].max() <= WIDEST_BAND * observed.max()
         ]
         lines += [
-            Line(table, "Year", "Fitted", colour=NAVY),
-            Line(table, "Year", "Observed", look="points", colour=ORANGE),
+            Line(table, "Year", "Fitted", of=table.title),
+            Line(table, "Year", "Observed", look="points", colour=GREY),
         ]
         plots.append(Plot(table.title, "Year", "Index", lines))
     note = "A standardised residual is (ln(observed / fitted) + σ²/2) / σ, as the likelihood has it."
@@ -129,8 +144,8 @@ def _composition_fits(model: Ceattle, fit: Fit, sd: dict[str, Array]) -> list[Pa
         frame = pd.DataFrame(columns, pd.Index(list(map(str, source.columns)), name=what))
         means.append(table := Table(source.name, frame, formats="0.000"))
         lines = [
-            Line(table, what, "Observed", look="column", colour=BLUE),
-            Line(table, what, "Fitted", colour=ORANGE),
+            Line(table, what, "Observed", look="column", colour=GREY),
+            Line(table, what, "Fitted", of=model.data.fleets[one.fleet].name),
         ]
         plots.append(Plot(source.name, what, "Proportion", lines))
         pearson = source.table(source.residuals(fitted) / sd[source.name]).rename_axis("Year")

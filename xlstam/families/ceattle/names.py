@@ -47,20 +47,28 @@ SHAPE_DEFAULTS = {
     "Sel_pen_last_bin": "",
 }
 # Values that Rceattle writes by default, which are not worth a note where they are not used. Nor is 0.
-IDLE_VALUES = {
-    "Selectivity_block": ("1",),
-    "Q_block": ("1",),
-    "Comp_weights": ("1",),
-    "Comp_loglike": ("MultinomialAFSC", "-1"),
+IDLE_VALUES: dict[str, tuple[str | float, ...]] = {
+    "Selectivity_block": (1,),
+    "Q_block": (1,),
+    "Comp_weights": (1,),
+    "Comp_loglike": ("MultinomialAFSC", -1),
     "CAAL_loglike": ("Multinomial",),
-    "CAAL_weights": ("1",),
+    "CAAL_weights": (1,),
     "Index_distribution": ("Lognormal",),
     "Sel_norm_scope": ("AcrossSexes",),
-    "alpha_wt_len": ("1e-06",),
-    "beta_wt_len": ("3",),
+    "alpha_wt_len": (1e-06,),
+    "beta_wt_len": (3,),
 } | {name: (usual,) for name, usual in SHAPE_DEFAULTS.items()}
 # They name or size other inputs, and are none themselves.
-LABELS = ("Object", "Fleet_name", "Species_name", "Wt_name", "Age_transition_name", "Ageing_error_name", "nlengths")
+LABELS = (
+    "Object",
+    "Fleet_name",
+    "Species_name",
+    "Wt_name",
+    "Age_transition_name",
+    "Ageing_error_name",
+    "nlengths",
+)
 
 ROLES = dict(Role.__members__)
 FORMS = {{"AR1_2D": "2DAR1", "AR1_3D": "3DAR1"}.get(form.name, form.name): form for form in Form}

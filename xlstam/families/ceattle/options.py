@@ -112,7 +112,9 @@ OPTIONS: dict[str, Setting[Any]] = {
         "Scale selectivity", False, "Scale each estimated selectivity to a maximum of 1, as Rceattle 1.0 did."
     ),
     "time_limit": replace(
-        kinds.number("Time limit", _DEFAULT.time_limit, "Seconds of processor time for a search; 0 is no limit."),
+        kinds.number(
+            "Time limit", _DEFAULT.time_limit, "Seconds of processor time for a search; 0 is no limit."
+        ),
         formerly=0.0,
     ),
     "fbar_first_age": _each(kinds.whole(standard.FBAR_FIRST_AGE.name, (), standard.FBAR_FIRST_AGE.help)),
@@ -179,7 +181,9 @@ def read_options(settings: Settings, species: int) -> CeattleOptions:
     asked = OPTIONS | RULE
     if _OLD_M1_MODEL in settings:
         if OPTIONS["m1_model"] in settings:
-            raise refuse(settings, _OLD_M1_MODEL, "this is the old name of M1_model, which is also set. Keep one.")
+            raise refuse(
+                settings, _OLD_M1_MODEL, "this is the old name of M1_model, which is also set. Keep one."
+            )
         asked["m1_model"] = _OLD_M1_MODEL
     values = {field: settings[setting] for field, setting in asked.items()}
     for field, setting in asked.items():

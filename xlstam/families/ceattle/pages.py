@@ -13,13 +13,14 @@ from xlstam.inputs.run_settings import Units
 from xlstam.models.ceattle.data import Species
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.options import of_species
-from xlstam.models.ceattle.predation import FoodWeb
 from xlstam.models.ceattle.per_species import HIGHEST_F
+from xlstam.models.ceattle.predation import FoodWeb
 from xlstam.models.ceattle.results import Results
 from xlstam.reports.report import Line, Page, Plot, Table, band, number_format
-from xlstam.workbook.new_sheet import GREY, NAVY
+from xlstam.workbook.new_sheet import GREY
 
 INTERVALS = "SE is the standard error, by the delta method. Low and high bound a log-normal 95% interval."
+WIDEST_BAND = 10.0  # times the highest estimate; a wider interval would flatten the estimates in a chart
 
 
 def estimate_columns(name: str, values: Array, errors: Array) -> dict[str, Array]:
@@ -33,10 +34,14 @@ def estimate_columns(name: str, values: Array, errors: Array) -> dict[str, Array
     }
 
 
-def estimate_plot(table: Table, x: str, name: str, title: str, y_title: str, *more: Line) -> Plot:
-    known = np.isfinite(table.frame[f"{name} high"]).any()
-    lines = band(table, x, f"{name} low", f"{name} high", "95% interval") if known else []
-    return Plot(title, x, y_title, [*lines, Line(table, x, name, "Estimate", colour=NAVY), *more])
+def estimate_plot(table: Table, x: str, name: str, title: str, y_title: str, of: str, *more: Line) -> Plot:
+    """`of` is the species or fleet."""
+    highest, lines = table.frame[f"{name} high"].max(), []
+    if highest <= WIDEST_BAND * table.frame[name].max():
+        lines = band(table, x, f"{name} low", f"{name} high", "95% interval")
+    elif np.isfinite(highest):
+        title += " (interval too wide to draw)"
+    return Plot(title, x, y_title, [*lines, Line(table, x, name, "Estimate", of=of), *more])
 
 
 def by_sex(species: Species, title: str, values: Array) -> list[tuple[str, Array]]:
@@ -59,11 +64,10 @@ def grids(species: Species, title: str, years: np.ndarray, values: Array, code: 
 
 def stock_pages(model: Ceattle, x: Array, found: Results, units: Units) -> list[Page]:
     pages = [_biomass(model, found, units), _reference_points(model, found, units)]
-    pages += [_projection(model, found, units)] if ("projected f", 0) in found.values else []
-    pages.append(_m1(model, found))
+    pages += [_projection(model, found, units), _m1(model, found)]
     if model.options.predation:
         pages += [_m2(model, found), _eaten(model, found, units), _ration(model), _suitability(model, x)]
-    return pages
+    return [page for page in pages if page.tables]
 
 
 def _biomass(model: Ceattle, found: Results, units: Units) -> Page:
@@ -77,7 +81,9 @@ def _biomass(model: Ceattle, found: Results, units: Units) -> Page:
         tables.append(Table(species.name, pd.DataFrame(columns, pd.Index(years, name="Year"))))
         ssb = Line(tables[-1], "Year", "SSB", look="dashed", colour=GREY)
         plots.append(
-            estimate_plot(tables[-1], "Year", "Biomass", f"Biomass: {species.name}", units.biomass, ssb)
+            estimate_plot(
+                tables[-1], "Year", "Biomass", f"Biomass: {species.name}", units.biomass, species.name, ssb
+            )
         )
     title = f"Biomass and SSB ({units.biomass}) and recruitment ({units.numbers})"
     return Page("Biomass", title, tables, plots, [INTERVALS])
@@ -85,19 +91,22 @@ def _biomass(model: Ceattle, found: Results, units: Units) -> Page:
 
 def _reference_points(model: Ceattle, found: Results, units: Units) -> Page:
     rule, tables, alerts = model.options.rule, [], []
+    unfished = "the SSB had there been no fishing" if rule.dynamic else "SB0"
     for i, species in enumerate(model.data.species):
+        if species.dynamics:
+            continue
         target, limit = of_species(rule.target, i), of_species(rule.limit, i)
         meanings = {
             "Ftarget": {
                 1: "The constant F that takes the most in the last projection year",
                 2: "The F that was given",
-                3: f"The constant F that ends the projection at {target:.0%} of SB0",
+                3: f"The constant F that ends the projection at {target:.0%} of {unfished}",
             }.get(rule.number, f"The F that leaves {target:.0%} of the unfished spawners per recruit"),
             "Flimit": f"The F that leaves {limit:.0%} of the unfished spawners per recruit",
             "SB0": f"Unfished SSB in the last projection year ({units.biomass})",
             "SBF": f"SSB then, had the stock always been fished at Ftarget ({units.biomass})",
             "B0": f"Unfished biomass in the last projection year ({units.biomass})",
-            "depletion": f"SSB in {model.data.last_year} over SB0",
+            "depletion": f"SSB in {model.data.last_year} over {unfished}",
             "SPR0": "Unfished spawning biomass per recruit",
             "avg_R": f"Mean recruitment, which the projection uses ({units.numbers})",
             "R0": f"The recruitment that the deviations multiply, when unfished ({units.numbers})",
@@ -113,6 +122,8 @@ def _reference_points(model: Ceattle, found: Results, units: Units) -> Page:
         tables.append(
             Table(species.name, frame.rename_axis("Quantity"), formats={"Estimate": code, "SE": code})
         )
+        if not model.data.is_advisable(i):
+            continue
         f_target = found.values["Ftarget", i].item()
         if rule.number and not 0 < f_target < HIGHEST_F * (0.999 if rule.number in (1, 3) else np.inf):
             alerts.append(
@@ -126,27 +137,50 @@ def _reference_points(model: Ceattle, found: Results, units: Units) -> Page:
         notes.append("Spawners per recruit use M1 plus the last year's M2. SB0 has every species unfished.")
     if rule.number in (1, 3):
         notes.append("Standard errors take this rule's Ftarget as known.")
+    notes += _without_rule(model)
     return Page("Rule reference points", "Reference points of the harvest rule", tables, (), notes, alerts)
+
+
+def _without_rule(model: Ceattle) -> list[str]:
+    return [
+        f"No rule applies to {species.name}: {'its numbers are given' if species.dynamics else 'it has no fishery'}."
+        for i, species in enumerate(model.data.species)
+        if not model.data.is_advisable(i)
+    ]
 
 
 def _projection(model: Ceattle, found: Results, units: Units) -> Page:
     years, tables, plots = np.arange(model.data.last_year + 1, model.data.projection_year + 1), [], []
     for i, species in enumerate(model.data.species):
+        if ("projected f", i) not in found.values:
+            continue
         columns = {"F": found.values["projected f", i]} | estimate_columns(
             "SSB", *found.pair("projected ssb", i)
         )
         for name, key in (("Catch", "catch"), ("Biomass", "biomass")):
             columns |= dict(zip((name, f"{name} SE"), found.pair(f"projected {key}", i), strict=True))
+        for name, key in (("Dynamic SB0", "DynamicSB0"), ("Dynamic SBF", "DynamicSBF")):
+            if model.options.rule.dynamic and (key, i) in found.values:
+                columns[name] = found.values[key, i][-len(years) :]
         tables.append(
             Table(species.name, pd.DataFrame(columns, pd.Index(years, name="Year")), formats={"F": "0.000"})
         )
         catch = []
-        if model.options.rule.number:
+        if model.options.rule.number and model.data.is_advisable(i):
             catch.append(Line(tables[-1], "Year", "Catch", look="dashed", colour=GREY))
         plots.append(
-            estimate_plot(tables[-1], "Year", "SSB", f"Projected SSB: {species.name}", units.biomass, *catch)
+            estimate_plot(
+                tables[-1],
+                "Year",
+                "SSB",
+                f"Projected SSB: {species.name}",
+                units.biomass,
+                species.name,
+                *catch,
+            )
         )
     number = model.options.rule.number
+    dynamic = ", dynamic" if model.options.rule.dynamic else ""
     predation = "Predation goes on. " if model.options.predation else ""
     note = (
         f"Recruitment is the mean, and weights and selectivity are those of {model.data.last_year}. "
@@ -154,10 +188,10 @@ def _projection(model: Ceattle, found: Results, units: Units) -> Page:
     )
     return Page(
         "Rule projection",
-        f"Projection under HCR {number}, {RULE_NAMES[number]} ({units.biomass})",
+        f"Projection under HCR {number}, {RULE_NAMES[number]}{dynamic} ({units.biomass})",
         tables,
         plots,
-        [note],
+        [note, *_without_rule(model)],
     )
 
 
@@ -202,7 +236,7 @@ def _eaten(model: Ceattle, found: Results, units: Units) -> Page:
     tables, plots = [Table("Mean over the years", frame, formats=number_format(frame))], []
     for k, prey in enumerate(names):
         columns: dict[str, Array] = {}
-        for p in np.flatnonzero(means[k]).tolist():
+        for p in (predators := np.flatnonzero(means[k]).tolist()):
             columns |= dict(
                 zip(
                     (f"By {names[p]}", f"By {names[p]} SE"),
@@ -212,7 +246,9 @@ def _eaten(model: Ceattle, found: Results, units: Units) -> Page:
             )
         if columns:
             tables.append(Table(f"{prey} eaten", pd.DataFrame(columns, years)))
-            lines = [Line(tables[-1], "Year", name, look="column") for name in list(columns)[::2]]
+            lines = [
+                Line(tables[-1], "Year", f"By {names[p]}", look="column", of=names[p]) for p in predators
+            ]
             plots.append(Plot(f"{prey} eaten", "Year", units.biomass, lines, stacked=True))
     return Page(
         "Who eats whom",

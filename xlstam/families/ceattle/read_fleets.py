@@ -51,7 +51,9 @@ def uses_environment(records: list[Record]) -> bool:
 
 
 class _FleetReader:
-    def __init__(self, control: Control, records: list[Record], options: CeattleOptions, environment: Array) -> None:
+    def __init__(
+        self, control: Control, records: list[Record], options: CeattleOptions, environment: Array
+    ) -> None:
         self.control, self.records, self.options, self.environment = control, records, options, environment
         self.species = [control.species_of(record) for record in records]
         self.observations = Observations(control, self.species)
@@ -65,7 +67,9 @@ class _FleetReader:
         try:
             return self._fleet(f, role)
         except InputError as fault:
-            record.note("Fleet_type", f"{self.titles[f]} is Off, so a fault of its inputs is passed over: {fault}")
+            record.note(
+                "Fleet_type", f"{self.titles[f]} is Off, so a fault of its inputs is passed over: {fault}"
+            )
         weights = np.zeros((len(self.control.years), self.control.shapes[self.species[f]].columns))
         selectivity = Selectivity(Form.Fixed, sharing_index(record, "Selectivity_index"), given=weights)
         catchability = Catchability(group=sharing_index(record, "Q_index"))
@@ -75,14 +79,18 @@ class _FleetReader:
         control, observations, record, i = self.control, self.observations, self.records[f], self.species[f]
         shape, name = control.shapes[i], self.titles[f]
         if label(record.text("Selectivity_dimension")) not in ("", "age"):
-            raise record.error("Selectivity_dimension", "xlstam has selectivity by Age only, as it has no growth model.")
+            raise record.error(
+                "Selectivity_dimension", "xlstam has selectivity by Age only, as it has no growth model."
+            )
         form = record.switch("Selectivity", names.FORMS, Form.Fixed if role == Role.Off else None)
         if form == Form.Fixed:
             selectivity = Selectivity(form, given=observations.given_selectivity(f, shape))
         else:
             selectivity = read_selectivity(record, form, role, shape, self.options, control.first_year)
         catchability = Catchability()
-        if role == Role.Off or (role == Role.Survey and (observations.has_index(f) or record.value("Catchability") is not None)):
+        if role == Role.Off or (
+            role == Role.Survey and (observations.has_index(f) or record.value("Catchability") is not None)
+        ):
             catchability = _catchability(record, role, self.environment, self.options, control.notes)
         spread, sd = _spread(record, role)
         in_blocks = Variation.Block in (selectivity.variation, catchability.variation)
@@ -188,7 +196,9 @@ def read_fleets(
     """The workbook's fleets, and after them the fisheries' indices."""
     reader = _FleetReader(control, records, options, environment)
     fleets = [reader.fleet(f) for f in range(len(records))]
-    indexed = [f for f, one in enumerate(fleets) if one.role == Role.Fishery and reader.observations.has_index(f)]
+    indexed = [
+        f for f, one in enumerate(fleets) if one.role == Role.Fishery and reader.observations.has_index(f)
+    ]
     return (*fleets, *(reader.index_of(f, fleets[f]) for f in indexed))
 
 
@@ -244,7 +254,9 @@ def _catchability(
             variation = Variation.Off
     penalised = variation not in (Variation.Off, Variation.Block) or (survey and link == Link.AR1)
     deviation_sd = record.positive(f"{time}_sd_prior") if penalised else math.nan
-    return Catchability(link, sharing_index(record, "Q_index"), value, sd, variation, deviation_sd, covariates)
+    return Catchability(
+        link, sharing_index(record, "Q_index"), value, sd, variation, deviation_sd, covariates
+    )
 
 
 def _spread(record: Record, role: Role) -> tuple[Spread, float]:
@@ -262,12 +274,18 @@ def _spread(record: Record, role: Role) -> tuple[Spread, float]:
 
 def _check_index_distribution(record: Record, fleet: Fleet) -> None:
     name, rows = "Index_distribution", fleet.series.where(fleet.series.used)
-    if fleet.role != Role.Survey or not len(rows) or not (kind := record.switch(name, names.INDEX_DISTRIBUTIONS, 0)):
+    if (
+        fleet.role != Role.Survey
+        or not len(rows)
+        or not (kind := record.switch(name, names.INDEX_DISTRIBUTIONS, 0))
+    ):
         return
     # A normal index has its sd in its own units. One that is a thousandth of it was meant as a logarithm's.
     normal = kind >= names.INDEX_DISTRIBUTIONS["Normal"] and fleet.spread == Spread.Fixed
     if not (normal and (rows.precision < 1e-3 * rows.values[:, 0]).all()):
-        raise record.error(name, "xlstam has the Lognormal only. Give that, with the index's CV as its Log_sd.")
+        raise record.error(
+            name, "xlstam has the Lognormal only. Give that, with the index's CV as its Log_sd."
+        )
     title = record.table.titles[record.table.place(name) or 0]
     record.note(
         name,

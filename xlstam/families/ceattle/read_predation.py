@@ -68,18 +68,24 @@ def covariate(record: Record, name: str, environment: Array, number: float | Non
 def with_feeding(
     control: Control, species: Sequence[Species], environment: Array, predators: Collection[int]
 ) -> list[Species]:
-    keys, purpose = ("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB"), "the consumption parameters that predation needs"
+    keys, purpose = (
+        ("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB"),
+        "the consumption parameters that predation needs",
+    )
     table = control.tables.switches("bioenergetics_control", keys, purpose)
     if len(table.records) < len(species):
         raise InputError(
-            f"found {len(table.records)} species, and nspp is {len(species)}. Add a column.", table.sheet.where()
+            f"found {len(table.records)} species, and nspp is {len(species)}. Add a column.",
+            table.sheet.where(),
         )
     rations = control.by_species(
         "ration_data", ("Species", "Sex", "Year"), "the rations that predation needs"
     )
     choices = {word: one for word, one in DISTRIBUTIONS.items() if one != Distribution.MultinomialAFSC}
     fed = []
-    for i, (one, shape, record, rows) in enumerate(zip(species, control.shapes, table.records, rations, strict=False)):
+    for i, (one, shape, record, rows) in enumerate(
+        zip(species, control.shapes, table.records, rations, strict=False)
+    ):
         foraging = control.yearly(rows, shape, "a ration", np.nan)
         if i in predators and (gaps := np.isnan(foraging).any(axis=1)).any():
             control.notes.append(
@@ -91,7 +97,9 @@ def with_feeding(
         except InputError:
             if i in predators:
                 raise
-            record.note("Ceq", f"{one.name} eats no modelled prey, so its faulty bioenergetics are passed over.")
+            record.note(
+                "Ceq", f"{one.name} eats no modelled prey, so its faulty bioenergetics are passed over."
+            )
             record.dismiss()
             bioenergetics = Bioenergetics(4, p_value=0.0)
         fed.append(

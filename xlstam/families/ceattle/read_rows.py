@@ -45,7 +45,9 @@ class Observations:
         """A fleet's rows, which from now on count as used."""
         for record in self.rows[sheet][f]:
             if record.value("Species") is not None and self.control.species_of(record) != self._species[f]:
-                raise record.error("Species", f"In fleet_control, fleet {f + 1} has species {self._species[f] + 1}.")
+                raise record.error(
+                    "Species", f"In fleet_control, fleet {f + 1} has species {self._species[f] + 1}."
+                )
             if sheet != "emp_sel":
                 record.take()
         return self.rows[sheet][f]
@@ -53,7 +55,9 @@ class Observations:
     def has_index(self, f: int) -> bool:
         return any(record.whole("Year") > 0 for record in self.rows["index_data"][f])
 
-    def series(self, f: int, name: str, role: Role, spread: Spread, in_blocks: bool, dated: bool = True) -> Rows:
+    def series(
+        self, f: int, name: str, role: Role, spread: Spread, in_blocks: bool, dated: bool = True
+    ) -> Rows:
         """A fishery's catch, or an index. One that is not `dated` is of the whole year."""
         sheet, column = ("catch_data", "Catch") if role == Role.Fishery else ("index_data", "Observation")
         if role == Role.Off:

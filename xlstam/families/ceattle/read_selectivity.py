@@ -27,7 +27,9 @@ def read_selectivity(
         variation = _variation(record, form, options)
     if form in _CORRELATED:
         penalties = record.number("Sel_curve_pen1", default=0.0), record.number("Sel_curve_pen2", default=0.0)
-    penalised = role != Role.Off and (form in _CORRELATED or variation not in (Variation.Off, Variation.Block))
+    penalised = role != Role.Off and (
+        form in _CORRELATED or variation not in (Variation.Off, Variation.Block)
+    )
     if penalised and record.whole("Sel_start_year", default=first_year) > first_year:
         raise record.error("Sel_start_year", "In xlstam selectivity varies from styr on. Clear the cell.")
     by_bin = form in (*_CORRELATED, Form.NonParametric, Form.Hake)
@@ -59,7 +61,9 @@ def _variation(record: Record, form: Form, options: CeattleOptions) -> Variation
     if form != Form.Hake:
         return variation
     if variation == Variation.Random and not options.intended:
-        raise record.error(_TIME, "Rceattle has no such Hake selectivity. Give 1, or set Behaviour to intended.")
+        raise record.error(
+            _TIME, "Rceattle has no such Hake selectivity. Give 1, or set Behaviour to intended."
+        )
     if variation > Variation.Random and not (variation == Variation.RandomWalk and options.intended):
         record.note(
             _TIME,
@@ -75,9 +79,14 @@ def _non_parametric(record: Record, options: CeattleOptions) -> tuple[Variation,
     for name, usual in names.SHAPE_DEFAULTS.items():
         if label(record.text(name)) not in ("", label(usual)):
             raise record.error(name, "xlstam has only the usual penalties of this form. Clear the cell.")
-    penalties = _weight(record, "Sel_curve_pen1", "Sel_shape_sd"), _weight(record, "Sel_curve_pen2", "Sel_curvature_sd")
+    penalties = (
+        _weight(record, "Sel_curve_pen1", "Sel_shape_sd"),
+        _weight(record, "Sel_curve_pen2", "Sel_curvature_sd"),
+    )
     if label(record.text(_TIME)) in map(label, names.VARIATIONS):
-        variation = record.switch(_TIME, {word: names.VARIATIONS[word] for word in ("Off", "IID", "RandomWalk")})
+        variation = record.switch(
+            _TIME, {word: names.VARIATIONS[word] for word in ("Off", "IID", "RandomWalk")}
+        )
         return (Variation.IID if variation else Variation.Off), penalties
     number = record.number(_TIME, 0, default=0.0 if record.table.has(_TIME) else None)
     if number in (0, 1):

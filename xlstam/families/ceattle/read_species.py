@@ -96,9 +96,13 @@ class Control:
         ]
         for record in records:
             if record.value("L50_mat_len") is not None:
-                raise record.error("L50_mat_len", "Maturity at length needs estimated growth. Clear the cell.")
+                raise record.error(
+                    "L50_mat_len", "Maturity at length needs estimated growth. Clear the cell."
+                )
         if extra := table.records[count:]:
-            first.note("nspp", f"nspp is {count}, so the further {len(extra)} of the sheet's columns are not used.")
+            first.note(
+                "nspp", f"nspp is {count}, so the further {len(extra)} of the sheet's columns are not used."
+            )
         for record in extra:
             record.dismiss()
 
@@ -110,8 +114,7 @@ class Control:
 
     def has_species(self, record: Record, name: str = "Species") -> bool:
         """A workbook that was cut down may keep rows of the species that it has lost."""
-        value = record.value(name)
-        return not (isinstance(value, float) and value > len(self.shapes))
+        return not (record.is_number(name) and record.optional(name) > len(self.shapes))
 
     def by_species(self, sheet: str, keys: Sequence[str], purpose: str = "") -> list[list[Record]]:
         groups: list[list[Record]] = [[] for _ in self.shapes]
@@ -177,11 +180,18 @@ class Control:
 
     def transition(self, record: Record, name: str, species: int) -> Array:
         """[sex, age, length]"""
-        keys, shape = ("Age_transition_name?", "Age_transition_index", "Species", "Sex", "Age"), self.shapes[species]
+        keys, shape = (
+            ("Age_transition_name?", "Age_transition_index", "Species", "Sex", "Age"),
+            self.shapes[species],
+        )
         index = record.whole(name)
         if (index, species) not in self._transitions:
             rows = self.by_species("age_trans_matrix", keys)[species]
-            rows = [row for row in rows if row.whole("Age_transition_index") == index and shape.has_age(row, "Age")]
+            rows = [
+                row
+                for row in rows
+                if row.whole("Age_transition_index") == index and shape.has_age(row, "Age")
+            ]
             if not rows:
                 raise record.error(name, f"age_trans_matrix has no such matrix for {shape.name}.")
             self._transitions[index, species] = matrix = np.zeros((shape.sexes, shape.ages, shape.lengths))
@@ -192,7 +202,9 @@ class Control:
 
     @cached_property
     def _ageing_rows(self) -> list[list[Record]]:
-        return self.by_species("age_error", ("Species", "True_age", "Ageing_error_index?", "Ageing_error_name?"))
+        return self.by_species(
+            "age_error", ("Species", "True_age", "Ageing_error_index?", "Ageing_error_name?")
+        )
 
     def ageing_error(self, species: int, index: int | None = None) -> Array | None:
         """[true age, age read]. Rows without an Ageing_error_index have their species' number for one."""
@@ -200,7 +212,8 @@ class Control:
         rows = [
             row
             for row in self._ageing_rows[species]
-            if row.whole("Ageing_error_index", default=own) == (index or own) and shape.has_age(row, "True_age")
+            if row.whole("Ageing_error_index", default=own) == (index or own)
+            and shape.has_age(row, "True_age")
         ]
         if not rows:
             return None
@@ -231,7 +244,9 @@ def read_species(control: Control, options: CeattleOptions) -> list[Species]:
         if (ageing_error := control.ageing_error(i)) is None:
             ageing_error = np.eye(shape.ages)
             if not given:
-                control.notes.append(f"age_error has no rows for {shape.name}, so its ages are taken as read exactly.")
+                control.notes.append(
+                    f"age_error has no rows for {shape.name}, so its ages are taken as read exactly."
+                )
         unneeded = given and not record.optional("sigma_rec_prior") > 0
         found.append(
             Species(
@@ -254,7 +269,9 @@ def read_species(control: Control, options: CeattleOptions) -> list[Species]:
     return found
 
 
-def _one_row_each(control: Control, sheet: str, what: str, dynamics: list[int], unknown: float) -> list[Array]:
+def _one_row_each(
+    control: Control, sheet: str, what: str, dynamics: list[int], unknown: float
+) -> list[Array]:
     """A species with given numbers can do without, and has `unknown` then."""
     rows, every = [], control.by_species(sheet, ("Species",), what)
     for shape, records, given in zip(control.shapes, every, dynamics, strict=True):

@@ -5,7 +5,12 @@ from dataclasses import replace
 from xlstam.errors import InputError
 from xlstam.families.ceattle.options import OPTIONS, gives_m1_model, read_options, refuse
 from xlstam.families.ceattle.read_fleets import fleet_records, read_fleets, uses_environment
-from xlstam.families.ceattle.read_predation import mark_unused_environment, read_environment, read_stomachs, with_feeding
+from xlstam.families.ceattle.read_predation import (
+    mark_unused_environment,
+    read_environment,
+    read_stomachs,
+    with_feeding,
+)
 from xlstam.families.ceattle.read_species import Control, read_species
 from xlstam.families.ceattle.records import Record, where_all
 from xlstam.families.ceattle.unused import unused_notes
@@ -67,7 +72,8 @@ def _with_m1_row(control: Control, options: CeattleOptions, inputs: Inputs) -> C
         return replace(options, m1_model=models)
     else:
         records[0].note(
-            "est_M1", f"as in Rceattle, 'est_M1' is not applied, and M1 is fixed. To estimate it, set M1_model to {asked}."
+            "est_M1",
+            f"as in Rceattle, 'est_M1' is not applied, and M1 is fixed. To estimate it, set M1_model to {asked}.",
         )
     return options
 

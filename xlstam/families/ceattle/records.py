@@ -36,7 +36,9 @@ class Tables:
         found = (self.book.find(one) for one in (name, *SHEETS.get(name, ())))
         sheet = next(filter(None, found), None)
         if sheet is None and purpose:
-            raise InputError(f"found no sheet called '{name}'. Add it: it holds {purpose}.", self.book.path.name)
+            raise InputError(
+                f"found no sheet called '{name}'. Add it: it holds {purpose}.", self.book.path.name
+            )
         return sheet
 
     def switches(self, name: str, keys: Sequence[str], purpose: str, either_way: bool = False) -> "Records":
@@ -107,7 +109,9 @@ class Records:
         if given and all(key_of(line[place]) == key_of(self.titles[place]) for place in given):
             return False
         is_note = len(given) == 1 and given[0] == self._keys[0] and not _numeric(line[given[0]])
-        return bool(given) and not (is_note and (len(line) == 1 or key_of(line[given[0]]).startswith("total")))
+        return bool(given) and not (
+            is_note and (len(line) == 1 or key_of(line[given[0]]).startswith("total"))
+        )
 
     def cell(self, line: int, place: int) -> Cell:
         return (place, line) if self.transposed else (line, place)
@@ -182,6 +186,9 @@ class Record:
         place = self.table.place(name)
         value = None if place is None else self._read(place)
         return None if is_blank(value) else value
+
+    def is_number(self, name: str) -> bool:
+        return (value := self.value(name)) is not None and _numeric(value)
 
     def text(self, name: str) -> str:
         value = self.value(name)

@@ -8,9 +8,13 @@ from xlstam.families.ceattle import names
 from xlstam.families.ceattle.records import Records, Tables, is_blank, key_of
 from xlstam.workbook.book import Value, label, shown
 from xlstam.workbook.cells import Cell, address
+from xlstam.workbook.numbers import parse_number
 
 _NOT_DATA = ("settings", "setting", "runs", "metadata")
-_IDLE = {key_of(name): {label(one) for one in values} for name, values in names.IDLE_VALUES.items()}
+_IDLE = {
+    key_of(name): [label(one) if isinstance(one, str) else one for one in values]
+    for name, values in names.IDLE_VALUES.items()
+}
 _LABELS = {key_of(name) for name in names.LABELS}
 
 
@@ -24,7 +28,11 @@ def unused_notes(tables: Tables) -> Iterator[str]:
     ]
     if sheets:
         yield f"Sheets that this run does not use: {listed(sheets, 30)}."
-    fields = [f"in {table.sheet.name}, {text}" for table in tables.opened if (text := listed(_unused_fields(table), 60))]
+    fields = [
+        f"in {table.sheet.name}, {text}"
+        for table in tables.opened
+        if (text := listed(_unused_fields(table), 60))
+    ]
     if fields:
         yield f"Cells that this run does not use: {'; '.join(fields)}."
     rows = [
@@ -49,7 +57,8 @@ def _unused_fields(table: Records) -> Iterator[str]:
         left = [
             table.cell(one.line, place)
             for one in records
-            if (one.line, place) not in table.read_cells and _says_something(key, table.lines[one.line].get(place))
+            if (one.line, place) not in table.read_cells
+            and _says_something(key, table.lines[one.line].get(place))
         ]
         if left:
             yield f"{shown(title)} ({_some(left)})"
@@ -62,10 +71,16 @@ def _some(cells: Sequence[Cell]) -> str:
 
 
 def _says_something(key: str, value: Value | None) -> bool:
-    if is_blank(value) or value == 0:
+    if is_blank(value):
         return False
-    word = label(shown(value))
-    return word not in ("0", "off", "none") and word not in _IDLE.get(key, ())
+    idle = (0.0, "off", "none", *_IDLE.get(key, ()))
+    if not isinstance(value, str):
+        return value not in idle
+    try:
+        number = parse_number(value)
+    except ValueError:
+        return True
+    return (label(value) if number is None else number) not in idle
 
 
 def _spans(lines: Sequence[int]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from xlstam.engine.objective import Array
 from xlstam.models.ceattle.algebra import SMALL, floored_array
 from xlstam.models.ceattle.data import Role
+from xlstam.models.ceattle.feeding_accounts import FeedingAccount, feeding_account
 from xlstam.models.ceattle.future import carried
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.stock import Integers, caught_fraction
@@ -17,13 +18,18 @@ from xlstam.models.stock import Integers, caught_fraction
 class FleetAccount:
     number: int
     name: str
-    series: Array  # by year: a fishery's F; or a survey's q, power and month
+    series: Array  # by year: a fishery's F; or an index's q and power, and a survey's month
     selectivity: Array
     units: Array
 
     @property
     def fishes(self) -> bool:
         return self.series.shape[1] == 1
+
+    @property
+    def dated(self) -> bool:
+        """Whether it sees the fish of one date, and not the year's mean."""
+        return self.series.shape[1] == 3
 
 
 @dataclass(frozen=True)
@@ -67,8 +73,11 @@ class SpeciesAccount:
         if fleet.fishes:
             fishing = fleet.series * fleet.selectivity
             return (self.numbers * caught_fraction(fishing, self.total - fishing) * fleet.units).sum(axis=1)
-        q, power, month = fleet.series.T
-        alive = self.numbers * np.exp(-self.total * month[:, None] / 12)
+        q, power = fleet.series.T[:2]
+        if fleet.dated:
+            alive = self.numbers * np.exp(-self.total * fleet.series[:, 2:] / 12)
+        else:
+            alive = self.numbers * -np.expm1(-self.total) / self.total
         return q * (alive * fleet.selectivity * fleet.units).sum(axis=1) ** power
 
 
@@ -76,11 +85,13 @@ class SpeciesAccount:
 class Accounts:
     years: Integers
     species: tuple[SpeciesAccount, ...]
+    feeding: FeedingAccount | None = None
 
 
 def accounts(model: Ceattle, x: Array) -> Accounts:
     data, count, found = model.data, len(model.data.years), []
     fitted = model.evaluate(x, "numbers", "recruits", "M1", "M2 in Z", "selectivity", "F", "q")
+    feeding = feeding_account(model, x)
     for i, species in enumerate(data.species):
         fleets = []
         for f in (f for f in data.fleets_of(i) if data.fleets[f].role != Role.Off):
@@ -92,6 +103,8 @@ def accounts(model: Ceattle, x: Array) -> Accounts:
                 months[fleet.series.years - data.first_year] = fleet.series.months
                 power = np.full(count, model.table.blocks["index_q_power", f].at(x))
                 series = np.column_stack([carried(fitted["q"][f], count), power, months])
+                if fleet.fishery is not None:
+                    series = series[:, :2]
             fleets.append(
                 FleetAccount(f, fleet.name, series, carried(fitted["selectivity"][f], count), fleet.units)
             )
@@ -106,11 +119,11 @@ def accounts(model: Ceattle, x: Array) -> Accounts:
                 species.sexes,
                 np.hstack([fitted["recruits"][i], constants]),
                 numbers if species.dynamics else numbers[:1],
-                fitted["M1"][i] + fitted["M2 in Z"][i],
+                fitted["M1"][i] + (feeding.m2(i) if feeding and i in feeding.m1 else fitted["M2 in Z"][i]),
                 species.weights,
                 species.spawning_output,
                 tuple(fleets),
                 bool(numbers[1:].min() < SMALL),
             )
         )
-    return Accounts(data.years, tuple(found))
+    return Accounts(data.years, tuple(found), feeding)

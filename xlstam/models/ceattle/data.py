@@ -150,7 +150,9 @@ class Fleet:
     sex_ratios: Rows = NO_ROWS
     projected_share: float = 0.0
     ageing_error: Array | None = None  # in place of its species'
-    fishery: int | None = None  # if it is that fleet's index: with its selectivity, of the year's mean numbers
+    fishery: int | None = (
+        None  # if it is that fleet's index: with its selectivity, of the year's mean numbers
+    )
 
     @property
     def units(self) -> Array:

@@ -56,7 +56,9 @@ def predicted_diet(web: FoodWeb, feeding: Feeding, stomachs: list[Stomach]) -> E
     return ca.densify(shares)
 
 
-def _predator_weights(web: FoodWeb, feeding: Feeding, stomachs: list[Stomach], years: list[int]) -> Expression:
+def _predator_weights(
+    web: FoodWeb, feeding: Feeding, stomachs: list[Stomach], years: list[int]
+) -> Expression:
     """[predator column, year]: how much each counts in the mean that is its stomach."""
     first = stomachs[0]
     species = web.data.species[first.predator]

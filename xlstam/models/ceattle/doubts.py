@@ -104,5 +104,6 @@ def _missed_catches(table: ParameterTable, i: int, found: Quantities) -> Iterato
             if data.species[i].dynamics and not table.options.intended:
                 advice = "Its species has given numbers, so F stays at 1. Set Behaviour to intended."
             yield Doubt(
-                "catch not fitted", f"The fitted catch of {fleet.name} is {ratio:.2g} times the observed. {advice}"
+                "catch not fitted",
+                f"The fitted catch of {fleet.name} is {ratio:.2g} times the observed. {advice}",
             )

@@ -206,7 +206,9 @@ class Equations:
 
     def slopes(self, x: Array, vector: Array, names: tuple[str, ...], directions: Array) -> Quantities:
         """The exact derivatives of what `evaluate` gives, with a first axis for the `directions`."""
-        wanted = {(name, key): ca.MX(one) for name in names for key, one in self.quantities.get(name, {}).items()}
+        wanted = {
+            (name, key): ca.MX(one) for name in names for key, one in self.quantities.get(name, {}).items()
+        }
         stacked = ca.densify(ca.vertcat(ca.MX(0, 1), *map(ca.vec, wanted.values())))
         rows = np.zeros((len(directions), stacked.numel()))
         if (moving := directions.any(axis=1)).any():

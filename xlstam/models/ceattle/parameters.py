@@ -243,7 +243,9 @@ class ParameterTable:
         years = self.data.years >= self.data.first_year + (shape.variation == Variation.RandomWalk)
         random = self._is_random(shape.variation)
         self._add("sel_coff", 0, bins & (shape.form != Form.NonParametric or not varying), axes)
-        self._add("sel_coff_dev", 0, bins[:, None] & years & varying, [*axes, self.data.years.tolist()], random)
+        self._add(
+            "sel_coff_dev", 0, bins[:, None] & years & varying, [*axes, self.data.years.tolist()], random
+        )
         self._add("sel_dev_ln_sd", _ln(shape.sd), active and random and varying)
         free = np.array([True, True, shape.form == Form.AR1_3D]) & (active and correlated)
         self._add("sel_curve_pen", [*shape.penalties, shape.cohort_correlation], free, [(1, 2, 3)])

@@ -151,5 +151,7 @@ class Stock:
             catch = f * np.einsum("vc,vc->v", mean_numbers, landed)
             entering = numbers[:, :: len(species.ages)].sum(axis=1)
             rows.append((f, ssb, numbers @ species.weights[-1], catch, entering, mean_numbers))
-        f, ssb, biomass, catch, entering, mean_numbers = (np.stack(one, axis=1) for one in zip(*rows, strict=True))
+        f, ssb, biomass, catch, entering, mean_numbers = (
+            np.stack(one, axis=1) for one in zip(*rows, strict=True)
+        )
         return Path(f, ssb, biomass, catch, entering, mean_numbers, predation)

@@ -34,7 +34,9 @@ def results(model: Ceattle, x: Array, covariance: Array | None = None) -> Result
             future = projector.results(found)
         return {(name, key): values for name in _REPORTED for key, values in found[name].items()} | future
 
-    fitted = {name: {key: one[None] for key, one in own.items()} for name, own in model.evaluate(x, *names).items()}
+    fitted = {
+        name: {key: one[None] for key, one in own.items()} for name, own in model.evaluate(x, *names).items()
+    }
     values = {key: one[0] for key, one in table(fitted).items()}
     if covariance is None:
         return Results(values, {key: one * np.nan for key, one in values.items()})
@@ -44,4 +46,6 @@ def results(model: Ceattle, x: Array, covariance: Array | None = None) -> Result
             variances[key] += slopes.variance(moved)
     # What does not move beyond rounding is fixed.
     errors = {key: np.sqrt(one) for key, one in variances.items()}
-    return Results(values, {key: np.where(one < 1e-10 * np.abs(values[key]), 0.0, one) for key, one in errors.items()})
+    return Results(
+        values, {key: np.where(one < 1e-10 * np.abs(values[key]), 0.0, one) for key, one in errors.items()}
+    )
