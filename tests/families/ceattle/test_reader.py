@@ -134,8 +134,7 @@ REFUSED = [
     ({"weight!D2": 2}, "weight!D2.*one sex"),
     ({"sex_ratio!D3": 45}, "sex_ratio!D3.*0 to 1"),
     ({"M1_base!C2": 0}, "M1_base!C2"),
-    ({"age_error!B2": 9}, "age_error!B2.*1 to 8"),
-    ({"age_error!K1": "Ageing_error_index", "age_error!K2": 1}, "age_error!K2.*Ageing_error_index"),
+    ({"fleet_control!AG1": "Ageing_error_index", "fleet_control!AG2": 5}, "AG2.*no such matrix"),
     ({"diet_data!F3": 1}, "diet_data!I3.*repeats row 2"),
     ({"diet_data!I2": 0.99, "diet_data!I3": 0.2}, "diet_data!I2, I3.*add up to 1.19"),
     ({"diet_data!E2": 9}, "diet_data!E2.*1 to 8"),
@@ -148,17 +147,16 @@ REFUSED = [
     ({"fleet_control!F2": 8}, "fleet_control!F2.*found 8 for 'Selectivity'"),
     ({"fleet_control!F2": "Fixed"}, "fleet_control!F2.*emp_sel.*1995"),
     ({"fleet_control!F2": "Hake"}, "fleet_control!G2.*N_sel_bins"),
-    ({"fleet_control!J2": None}, "fleet_control!J2.*a blank for 'Time_varying_sel'"),
     ({"fleet_control!J2": 4}, "fleet_control!K2.*above 0"),
     ({"fleet_control!U3": 7}, "fleet_control!U3.*found 7 for 'Catchability'"),
     ({"fleet_control!V3": 0}, "fleet_control!V3.*Q_prior"),
     ({"fleet_control!AB2": 2}, "fleet_control!AB2.*Estimate_catch_sd"),
     ({"fleet_control!AB2": 1, "fleet_control!AC2": 30}, "fleet_control!AC2.*Catch_sd_prior"),
     ({"fleet_control!AF1": "Selectivity_dimension", "fleet_control!AF3": "Length"}, "fleet_control!AF3"),
-    ({"fleet_control!AF1": "Sel_shape_sd", "fleet_control!AF3": 1}, "fleet_control!AF3.*Sel_shape_sd"),
-    ({"fleet_control!AF1": "Comp_accum_old", "fleet_control!AF2": 6}, "fleet_control!AF2.*Comp_accum_old"),
-    ({"fleet_control!AF1": "Index_distribution", "fleet_control!AF3": "Normal"}, "AF3.*Index_distribution"),
-    ({"fleet_control!AF1": "Estimate_q"}, "fleet_control!U1, AF1.*both"),
+    ({"fleet_control!AF1": "Comp_accum_young", "fleet_control!AF2": 8}, "AF2.*fewer than two"),
+    ({"fleet_control!AF1": "Index_distribution", "fleet_control!AF3": "MVN"}, "AF3.*Index_distribution"),
+    ({"fleet_control!AF1": "Estimate_q", "fleet_control!AF3": 0}, "fleet_control!U1, AF1.*both"),
+    ({"index_data!B2": 1}, "fleet_control!U2.*a blank for 'Catchability'"),
     ({"index_data!B2": 9}, "index_data!B2.*1 to 4"),
     ({"index_data!C2": 2}, "index_data!C2.*has species 1"),
     ({"index_data!H2": 0}, "index_data!H2.*Log_sd"),
@@ -192,7 +190,7 @@ def test_bad_cells_are_refused_by_address(cells, message):
         ({"HCR": 7, "msmMode": 0}, {}, "Plimit above 0"),
         ({"HCR": 1}, {"fleet_control!AD2": 0}, "fleet_control!AD2.*add up to 0"),
         ({"M1_re": 1}, {}, "random effects on M1"),
-        ({"DynamicHCR": "TRUE"}, {}, "dynamic harvest rules"),
+        ({"estM1": 1, "M1_model": 1}, {}, "old name of M1_model"),
         ({"Fbar last age": 12}, {}, "--set Fbar last age.*ages 1 to 8"),
         ({"M1_model": 1}, {"M1_base!D2": 2.5}, "M1_base!D2.*0.001 to 2"),
         ({"random_rec": True, "Lower rec_dev Prey 2000": -1}, {}, "not bounded"),
@@ -224,11 +222,58 @@ def test_predation_without_diets_and_age_at_length_are_refused():
         ({"maturity!D3": 45}, "maturity!D3: the proportion mature is above 1"),
         ({"index_data!H3": 20}, "index_data!H3: 'Log_sd' is above 3"),
         ({"catch_data!D3": -1996}, "Predator fishery has no catch for 1996"),
+        ({"age_error!B2": 9}, "has nothing for Predator of age 1"),
+        ({"comp_data!J2": -1e-9}, "comp_data!J2: found -1e-09 for a composition, which looks like rounding"),
+        ({"diet_data!I2": 1, "diet_data!I3": 0.0005}, "are scaled to 1"),
+        ({"fleet_control!C3": "Off", "fleet_control!R3": 9}, "Predator survey is Off, so a fault"),
+        (
+            {"fleet_control!AF1": "Sel_nrom_bin1", "fleet_control!AF3": 4},
+            "fleet_control, 'Sel_nrom_bin1' (AF3)",
+        ),
+        ({"fleet_control!W3": 0.2}, "fleet_control, 'Q_sd_prior' (W3)"),
+        ({"control!A17": "R_sexr", "control!C17": 0.4}, "control, 'R_sexr' (C17)"),
+        ({"index_data!I1": "Q_block", "index_data!I9": 2}, "index_data, 'Q_block' (I9)"),
+        ({"M1_base!K1": "Age9", "M1_base!K2": 0.3}, "last age or length (K2)"),
+        ({"env_data!C1": "Ice", "env_data!C2": 0.3}, "env_data, 'Ice' (C2)"),
+        ({"index_data!D2": 1990}, "no need of: index_data 2."),
+        ({"M1_base!A4": 3, "M1_base!B4": 0, "M1_base!C4": 0.3}, "no need of: M1_base 4."),
         ({"comp_data!Q1": "Comp_9", "comp_data!Q2": 4}, "comp_data!F2: this composition has fish beyond"),
     ],
 )
 def test_doubtful_cells_get_a_warning(cells, message):
     assert any(message in note for note in model_of(changed(example(), cells))[1])
+
+
+def test_the_example_has_nothing_unused_but_its_feeding_without_predation():
+    assert model_of(example())[1] == []
+    (note,) = model_of(example(), msmMode=0)[1]
+    assert note.endswith("'bioenergetics_control', 'env_data', 'ration_data', 'diet_data'.")
+
+
+def test_the_documented_spellings():
+    sheets = [replace(one, name="UobsAgeWt") if one.name == "diet_data" else one for one in example().sheets]
+    assert contents(replace(example(), sheets=sheets)) == contents(example())
+    assert contents(changed(example(), {"fleet_control!J2": "NA"})) == contents(example())
+    assert model_of(example(), estM1="0 1")[0].options.m1_model == (0, 1)
+
+
+def test_rceattle_5_s_penalty_sds_and_a_fleet_s_own_ageing_error():
+    cells = {"fleet_control!F2": "NonParametric", "fleet_control!G2": 5, "fleet_control!J2": "RandomWalk"}
+    cells |= {"fleet_control!K2": 0.1, "fleet_control!AF1": "Sel_shape_sd", "fleet_control!AF2": 0.2}
+    cells |= {
+        "fleet_control!AG1": "Ageing_error_index",
+        "fleet_control!AG2": 3,
+        "age_error!K1": "Ageing_error_index",
+    }
+    book = changed(example(), cells)
+    errors = book.find("age_error").values
+    for age in range(1, 9):  # every fish is read as age 2
+        errors |= {(20 + age, 1): 1.0, (20 + age, 2): float(age), (20 + age, 4): 1.0, (20 + age, 11): 3.0}
+    model = model_of(book)[0]
+    shape, fitted = model.data.fleets[0].selectivity, model.fitted(model.parameters.start)
+    assert shape.penalties == pytest.approx((12.5, 0)) and shape.variation == Variation.IID
+    assert fitted["Ages (1) Predator fishery"][:, 1] == pytest.approx(1)
+    assert fitted["Ages (2) Predator survey"][:, 1].max() < 0.9
 
 
 def test_surveys_without_any_index_are_pointed_out():

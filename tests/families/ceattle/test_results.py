@@ -1,5 +1,7 @@
 """The example workbook, `xlstam fit` on it, and the live sheet."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -14,7 +16,9 @@ from xlstam.families.ceattle.reader import read_workbook
 from xlstam.inputs.inputs import Inputs
 from xlstam.models.ceattle.accounts import accounts
 from xlstam.models.ceattle.model import Ceattle
+from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.simulate import Scenario, simulate
+from xlstam.workbook.cells import address
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.read import book_from_bytes, read_book
 
@@ -72,7 +76,10 @@ def test_check_verifies_the_live_sheet(assessment, engine):
     if engine == "libreoffice":
         need_libreoffice()
     checked = xlstam.check(assessment.output, engine=engine)
-    assert checked.ok and checked.compared == 2 * 12 * (5 + 5 + 2 + 2)
+    stocks, predation = 2 * 12 * (5 + 5 + 2 + 2), 12 * (4 * 5 + 1 + 2 * 5)
+    sheets = {sheet.name: len(sheet.formulas) for sheet in read_book(assessment.output).sheets}
+    assert sheets["CEATTLE model"] == stocks + predation
+    assert checked.ok and checked.compared >= stocks + predation
 
 
 def test_check_finds_an_altered_formula(tmp_path):
@@ -84,6 +91,58 @@ def test_check_finds_an_altered_formula(tmp_path):
     sheet.cells[cell] = sheet.cells[cell]._replace(formula=f"1.01*{sheet.cells[cell].formula}")
     path.write_bytes(new_workbook([sheet]))
     assert xlstam.check(path).mismatches.cell.tolist() == ["CEATTLE model!D6"]
+
+
+def feeding_model(predation, mode, intended, equation=2):
+    """With two sexes, and a prey whose weights change and start at 0."""
+    data = simulate(1, Scenario(range(1, 5), range(2000, 2005), male_m1=0.3)).data
+    predator, prey = data.species
+    weights = prey.weights * np.linspace(0.8, 1.2, 5)[:, None]
+    weights[0, 0] = 0.0
+    eating = replace(predator.bioenergetics, equation=equation)
+    foraging = predator.foraging / (1e4 if equation == 4 else 1)
+    species = replace(predator, bioenergetics=eating, foraging=foraging), replace(prey, weights=weights)
+    model = Ceattle(
+        replace(data, species=species), CeattleOptions(predation, 3, (mode, 0), intended=intended)
+    )
+    x = model.parameters.start.copy()
+    x[model.table.kinds == "log_gam_a"], x[model.table.kinds == "log_gam_b"] = 1.5, 0.7
+    return model, x
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        (1, 0, False),
+        (2, 0, False),
+        (2, 0, True, 4),
+        (1, 2, False, 4),
+        (2, 4, True),
+        (1, 6, False),
+        (1, 6, True),
+    ],
+)
+def test_the_live_sheet_s_predation_is_the_model_s(form, tmp_path):
+    model, x = feeding_model(*form)
+    found = accounts(model, x)
+    m2 = model.evaluate(x, "M2 in Z")["M2 in Z"]
+    assert m2[1].max() > 0
+    for k in found.feeding.m1:
+        assert_allclose(found.feeding.m2(k), m2[k], rtol=1e-10, atol=1e-300)
+    (path := tmp_path / "live.xlsx").write_bytes(new_workbook([live_sheet(found)]))
+    assert xlstam.check(path).ok
+
+
+@pytest.mark.parametrize("title", ["Prey 2: M2", "Predator 1: ration", "Predator 1: available food"])
+def test_check_finds_spoilt_predation_and_what_it_does_to_the_stock(title, tmp_path):
+    sheet = live_sheet(accounts(*feeding_model(1, 0, False)))
+    top, left = next(cell for cell, entry in sheet.cells.items() if entry.value == title)
+    cell = top + 3, left + 2
+    sheet.cells[cell] = sheet.cells[cell]._replace(formula=f"2*({sheet.cells[cell].formula})")
+    (path := tmp_path / "live.xlsx").write_bytes(new_workbook([sheet]))
+    wrong = xlstam.check(path).mismatches.cell.tolist()
+    ssb_top = next(row for (row, _), entry in sheet.cells.items() if entry.value == "Species 2: results")
+    assert wrong[0] == f"CEATTLE model!{address(*cell)}" and f"CEATTLE model!D{ssb_top + 3}" in wrong
 
 
 @pytest.mark.parametrize("name", ["two_sex_predation", "low_n_floor", "q_tv4", "rec_ricker", "data_options"])

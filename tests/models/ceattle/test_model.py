@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tests.models.ceattle.cases import load, model_of
+from xlstam.engine.covariance import delta_method
 from xlstam.errors import NotApplicable
 from xlstam.models.ceattle.algebra import ln_gamma
 from xlstam.models.ceattle.data import NO_ROWS, Distribution, Form, Role, Stomach, Variation
@@ -152,9 +153,8 @@ def test_given_numbers_feed_the_prey_as_estimated_ones_do(fit):
     x = np.array([known[name] for name in model.parameters.names])
     assert [name for name in model.parameters.names if "Predator" in name] == ["ln pop_scalar Predator"]
     assert_allclose(model.stocks(x)[0].numbers[:-1], numbers[:15])
-    assert_allclose(
-        results(model, x).values["projected biomass", 0][0], fit.stocks[0].series()["biomass"][-1]
-    )
+    assert_allclose(model.stocks(x)[0].numbers[-1], numbers[15])
+    assert ("projected ssb", 0) not in results(model, x).values
 
 
 def test_a_species_with_given_numbers_and_no_parameters(alone):
@@ -200,7 +200,8 @@ def test_parametric_suitability_and_pooled_stomachs(fit, mode):
         (centre - 1) * width if mode == 2 else centre
     )
     share = np.exp(0.5) / (1 + 2 * np.exp(0.5))
-    assert_allclose(found["suitability"][0][:5], suitability := share * liking * (ratio > 1), atol=1e-300)
+    suitability = share * liking * (ratio > (0 if mode == 6 else 1))
+    assert_allclose(found["suitability"][0][:5], suitability, atol=1e-300)
 
     total = np.concatenate(
         [found["M1"][i][0] + found["M2 in Z"][i][3] + found["F at age"][2 * i][3] for i in (0, 1)]
@@ -251,10 +252,61 @@ def test_sloping_rules(alone):
     assert first_f(projected(alone, number=7, biomass_target=1.0, biomass_limit=0.99))[0] == 0
 
 
+@pytest.mark.parametrize("number", [5, 6, 7])
+def test_dynamic_rules_judge_each_year_by_its_own_unfished_stock(alone, number):
+    """The reference stocks are run again here, through the fitted recruitments."""
+    rule = HarvestRule(
+        number, (0.9,), biomass_target=(0.99,), biomass_limit=(0.2,), sigma=(0.0,), dynamic=True
+    )
+    found = results(Ceattle(DATA, CeattleOptions(rule=rule)), alone.x).values
+    stock, target = alone.stocks[0], found["Ftarget", 0]
+
+    def last_ssb(f):
+        fishing, numbers = f * found["selectivity", 0][0], stock.numbers[0]
+        for recruits in stock.recruits[1:-1]:
+            numbers = stock.biology.next_numbers(numbers, fishing + 0.2, recruits)
+        return stock.biology.ssb(0, numbers, fishing, 0.2)
+
+    depletion, of_target = (stock.series()["ssb"][-2] / last_ssb(f) for f in (0, target))
+    assert 0.2 < depletion < 0.99 and of_target < 1
+    assert found["depletion", 0] == pytest.approx(depletion)
+    expected = {
+        5: target * (of_target - 0.05) / 0.95,
+        6: found["Flimit", 0] * 0.99 * (depletion - 0.2) / (depletion * 0.79),
+        7: target * (depletion / 0.2 - 1),
+    }
+    assert found["projected f", 0][0] == pytest.approx(expected[number])
+
+
+def test_a_dynamic_rule_with_predation_meets_its_goal(fit):
+    rule = HarvestRule(3, (0.5,), dynamic=True)
+    found = results(Ceattle(DATA, replace(PREDATION, rule=rule)), fit.x).values
+    assert found["projected ssb", 1][-1] == pytest.approx(0.5 * found["DynamicSB0", 1][-1])
+
+
+def test_the_projection_s_errors_are_those_of_central_differences(fit):
+    model = Ceattle(DATA, replace(PREDATION, rule=HarvestRule(6, biomass_target=(0.9,), sigma=(0.1,))))
+    keys = [(name, 1) for name in ("Flimit", "depletion", "projected f", "projected catch", "M2")]
+    errors = results(model, fit.x, fit.covariance).errors
+
+    def values(x):
+        found = results(model, x).values
+        return np.concatenate([np.ravel(found[key]) for key in keys])
+
+    ours = np.concatenate([np.ravel(errors[key]) for key in keys])
+    assert_allclose(ours, delta_method(values, fit.x, fit.covariance), rtol=1e-5, atol=1e-12)
+
+
+def test_a_search_out_of_time_says_so_and_names_parameters():
+    fit = Ceattle(DATA, replace(PREDATION, time_limit=1e-6)).fit()
+    (warning,) = (one for one in fit.warnings if "reached its limit of 1e-06 seconds" in one)
+    assert not fit.converged and fit.bounds.names[np.abs(fit.minimum.gradient).argmax()] in warning
+
+
 def test_a_species_without_a_fishery_or_projection_years():
     data = replace(with_fleet(0, role=Role.Off, series=NO_ROWS), projection_year=DATA.last_year)
     model = Ceattle(data, replace(PREDATION, restrictions=(Restriction("q Predator survey", "fix", 0.6),)))
     outcome = model.minimum()
     found = results(model, outcome.minimum.x).values
-    assert outcome.minimum.converged and np.isnan(found["Ftarget", 0]) and found["Ftarget", 1] > 0
+    assert outcome.minimum.converged and ("Ftarget", 0) not in found and found["Ftarget", 1] > 0
     assert not model.stocks(outcome.minimum.x)[0].fishing.any()

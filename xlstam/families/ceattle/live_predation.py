@@ -26,8 +26,9 @@ PREFERENCES = {
 
 def response_note(response: tuple[int, bool]) -> str:
     return (
-        f"Predation ({RESPONSES[response]}) is worked out in the bands at the foot of the sheet. M2 and numbers "
-        "depend on each other, so the mean numbers and suitability there are those of the pass before."
+        f"Predation ({RESPONSES[response]}) is worked out in the bands at the foot of the sheet. M2 and "
+        "numbers depend on each other, so the mean numbers and suitability there are those of the pass "
+        "before."
     )
 
 

@@ -1,4 +1,4 @@
-"""The live sheet: numbers at age, SSB, catches and indices as formulas of recruitment, F, selectivity and M."""
+"""The live sheet: numbers, SSB, catches and indices as formulas of recruitment, F, selectivity and M."""
 
 from dataclasses import dataclass
 from functools import partial

@@ -143,7 +143,8 @@ def _reference_points(model: Ceattle, found: Results, units: Units) -> Page:
 
 def _without_rule(model: Ceattle) -> list[str]:
     return [
-        f"No rule applies to {species.name}: {'its numbers are given' if species.dynamics else 'it has no fishery'}."
+        f"No rule applies to {species.name}: "
+        + ("its numbers are given." if species.dynamics else "it has no fishery.")
         for i, species in enumerate(model.data.species)
         if not model.data.is_advisable(i)
     ]

@@ -154,8 +154,8 @@ class _FleetReader:
         if in_ages and not self.options.intended:
             record.note(
                 young if first else old,
-                f"as in Rceattle, '{young}' and '{old}' are not applied to {fleet.name}. To add its younger and "
-                "older fish to those ages, set Behaviour to intended.",
+                f"as in Rceattle, '{young}' and '{old}' are not applied to {fleet.name}. To add its younger "
+                "and older fish to those ages, set Behaviour to intended.",
             )
             return rows
         if first >= last:

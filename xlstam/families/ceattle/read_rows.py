@@ -66,7 +66,8 @@ class Observations:
         stray = [r for r in self.rows["catch_data"][f] if r.whole("Year") > 0]
         if role == Role.Survey and dated and stray:
             self.control.notes.append(
-                f"{where_all(stray, 'Fleet_code')}: {name} is a Survey by Fleet_type, so its catch is left out."
+                f"{where_all(stray, 'Fleet_code')}: {name} is a Survey by Fleet_type, so its catch is left "
+                "out."
             )
         if not (records := self._of(sheet, f)):
             return NO_ROWS

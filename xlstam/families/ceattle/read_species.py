@@ -224,7 +224,8 @@ class Control:
         if (empty := np.flatnonzero(~matrix.any(axis=1))).size:
             note = (
                 f"{rows[0].table.sheet.where()} has nothing for {shape.name} of age "
-                f"{listed(empty + shape.first_age)}, so those fish are missing from its predicted compositions."
+                f"{listed(empty + shape.first_age)}, so those fish are missing from its predicted "
+                "compositions."
             )
             if note not in self.notes:
                 self.notes.append(note)
@@ -321,8 +322,8 @@ def _given_numbers(control: Control, i: int, options: CeattleOptions) -> Array:
         raise control.lacking("NByageFixed", f"found no numbers of {shape.name} for {span}. Add those rows.")
     if (blanks := np.isnan(values[:count]).any(axis=1)).any():
         control.notes.append(
-            f"NByageFixed lacks some or all numbers of {shape.name} for {listed(control.years[blanks])}. As in "
-            "Rceattle they are taken as 0, so those fish neither eat nor are eaten."
+            f"NByageFixed lacks some or all numbers of {shape.name} for {listed(control.years[blanks])}. As "
+            "in Rceattle they are taken as 0, so those fish neither eat nor are eaten."
         )
     if gaps[count:].any():
         then = "it is absent in them, as in Rceattle. Add them, or set Behaviour to intended"

@@ -73,7 +73,8 @@ def _with_m1_row(control: Control, options: CeattleOptions, inputs: Inputs) -> C
     else:
         records[0].note(
             "est_M1",
-            f"as in Rceattle, 'est_M1' is not applied, and M1 is fixed. To estimate it, set M1_model to {asked}.",
+            "as in Rceattle, 'est_M1' is not applied, and M1 is fixed. To estimate it, set M1_model to "
+            f"{asked}.",
         )
     return options
 

@@ -58,7 +58,7 @@ class Tables:
                 return table.records
         if (sheet := self.sheet(name, purpose)) is None or not sheet.values:
             return []
-        table = Records(sheet, [key.rstrip("?") for key in keys], self.notes)
+        table = Records(sheet, keys, self.notes)
         lacking = [key for key in keys if not key.endswith("?") and not table.has(key)]
         if lacking and (table.records or len(table.lines) > 1):
             where = sheet.where((table.header, min(table.titles))) if table.score else sheet.where()
@@ -99,8 +99,9 @@ class Records:
             Record(self, line) for line in sorted(lines) if line > self.header and self._is_data(lines[line])
         ]
         used = {place for one in self.records for place in lines[one.line]} | set(self.titles)
-        # Ages and lengths are read by position, after the keys.
-        self.bins = sorted(place for place in used if place > max(self._keys, default=0))
+        # Ages and lengths are read by position, after the keys that must be there.
+        needed = [self._places.get(key_of(key), [0])[0] for key in keys if not key.endswith("?")]
+        self.bins = sorted(place for place in used - set(self._keys) if place > max(needed, default=0))
 
     def _is_data(self, line: dict[int, Value]) -> bool:
         if len(line) > 1 and isinstance(line.get(self._keys[0] if self._keys else 0), float):

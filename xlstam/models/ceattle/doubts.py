@@ -41,8 +41,9 @@ def doubts(table: ParameterTable, found: Quantities, on_bounds: np.ndarray) -> I
     if (scaling := on_bounds & np.isin(table.kinds, _SCALING)).any():
         yield Doubt(
             "scale on a bound",
-            f"The size of the stock rests on the bound of {listed(np.array(table.parameters.names)[scaling])}, "
-            "and not on the data. Fix it at a value that you can defend, or for M1 set M1_use_prior.",
+            "The size of the stock rests on the bound of "
+            f"{listed(np.array(table.parameters.names)[scaling])}, and not on the data. Fix it at a value "
+            "that you can defend, or for M1 set M1_use_prior.",
         )
 
 
@@ -58,8 +59,8 @@ def _cancelled_priors(table: ParameterTable, found: Quantities) -> Iterator[Doub
             yield Doubt(
                 "cancelled prior",
                 f"The selectivity of {fleet.name} peaks at {peak:.2g}, which cancels {said} of {q.value:g}: "
-                f"{table.data.species[fleet.species].name} may be {1 / peak:,.0f} times as plentiful as that q "
-                "implies. Set 'Scale selectivity' to yes, as Rceattle 1.0 did, or give this fleet a "
+                f"{table.data.species[fleet.species].name} may be {1 / peak:,.0f} times as plentiful as that "
+                "q implies. Set 'Scale selectivity' to yes, as Rceattle 1.0 did, or give this fleet a "
                 "Sel_norm_bin1.",
             )
 
@@ -76,8 +77,8 @@ def _unseen_spawners(data: CeattleData, i: int, found: Quantities) -> Iterator[D
         yield Doubt(
             "unseen spawners",
             f"{unseen / spawners.sum():.0%} of the SSB of {species.name} in {data.last_year} is of age "
-            f"{species.ages[first_unseen]} or more, which no fleet or survey selects at a quarter of its peak. "
-            "Those fish are inferred and not observed. Try a Logistic selectivity for one of them.",
+            f"{species.ages[first_unseen]} or more, which no fleet or survey selects at a quarter of its "
+            "peak. Those fish are inferred and not observed. Try a Logistic selectivity for one of them.",
         )
 
 
@@ -87,8 +88,9 @@ def _eaten_up(species: Species, predation: Array) -> Iterator[Doubt]:
         yield Doubt(
             "extreme predation",
             f"M2 of {species.name} at age {species.ages[usual.argmax() % len(species.ages)]} is about "
-            f"{usual.max():.3g} a year, so nearly all are eaten. Check the units of the rations, of other_food "
-            "and of any given numbers: weights are in kg, numbers in thousands and biomass in tonnes.",
+            f"{usual.max():.3g} a year, so nearly all are eaten. Check the units of the rations, of "
+            "other_food and of any given numbers: weights are in kg, numbers in thousands and biomass in "
+            "tonnes.",
         )
 
 

@@ -297,8 +297,9 @@ class Ceattle(Model):
             bounds = fixing(bounds, zero, np.full(zero.size, LEAST_LN_SD))
             found = finish(model.groups, found.x, bounds, None, deadline=deadline)
             warnings.append(
-                f"A standard deviation ran to zero, and is held there: {listed(np.array(bounds.names)[zero])}. "
-                "The data show no such variation, so the fit is that of the model without it."
+                "A standard deviation ran to zero, and is held there: "
+                f"{listed(np.array(bounds.names)[zero])}. The data show no such variation, so the fit is "
+                "that of the model without it."
             )
         if is_past(deadline):
             warnings.append(self._out_of_time(found))
@@ -320,8 +321,8 @@ class Ceattle(Model):
         steepest = [self.parameters.names[i] for i in np.argsort(-sizes)[:5] if sizes[i] > 0]
         moving = f", with these furthest from settled: {listed(steepest)}" if steepest else ""
         return (
-            f"The search reached its limit of {self.options.time_limit:g} seconds{moving}. Fix or bound them, "
-            "simplify the model, or raise 'Time limit'."
+            f"The search reached its limit of {self.options.time_limit:g} seconds{moving}. Fix or bound "
+            "them, simplify the model, or raise 'Time limit'."
         )
 
     def last_change(self, x: Array) -> float:
