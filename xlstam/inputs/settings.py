@@ -253,6 +253,11 @@ class Settings:
             key in earlier.choices and earlier.choices[key].origin == KEPT_DEFAULT
         )
 
+    def earlier_value(self, setting: Setting[Any]) -> Value | None:
+        """What the Run record of the workbook's earlier run has for it."""
+        given = self._earlier.choices.get(label(setting.name)) if self._earlier else None
+        return given.value if given else None
+
     def taken_over(self) -> list[str]:
         """Notes on the choices that this run has from the earlier one, and on those that it has not."""
         if self._earlier is None:

@@ -52,7 +52,7 @@ def by_year(fit: Fit, bootstrap: Bootstrap | None, units: Units) -> tuple[Page, 
         drawn = "draws from the estimates' distribution" if fit.model.draws_replicates else "bootstrap refits"
         note = f"Low and high bound a 95% interval, from {len(bootstrap.parameters):,} {drawn}."
     elif fit.covariance is not None and len(fit.x):
-        note = "Low and high bound a log-normal 95% interval, from the Hessian."
+        note = "Low and high bound a log-normal 95% interval, from the standard errors."
     note += " The last row is the assessment year."
     if any(stock.assumed_years for stock in fit.stocks):
         note += " Assumed recruits are an average: nothing has observed that year class yet."
