@@ -25,6 +25,7 @@ class Changes:
     copy: bytes = b""  # the user's workbook with the results, for when Excel cannot take them in
     obstacle: str = ""  # why there is no plan
     warnings: tuple[str, ...] = ()
+    command: str = ""  # whose sheets are renewed
 
 
 def changes_for(
@@ -46,7 +47,7 @@ def changes_for(
     grafted = graft(book, sheets, command, package)
     warnings = (*followed.warnings, *grafted.warnings)
     if obstacle := _obstacle(followed, grafted):
-        return Changes(b"", grafted.content, obstacle, warnings)
+        return Changes(b"", grafted.content, obstacle, warnings, command)
 
     steps = _settings(values)
     for sheet, name in zip(sheets, grafted.names, strict=True):
@@ -62,7 +63,7 @@ def changes_for(
     if names:
         steps.append(("show", names.get(show, grafted.names[0])))
     plan = _carrier(book, steps, sheets, command, {*names, *grafted.names}) if steps else b""
-    return Changes(plan, grafted.content, "", warnings)
+    return Changes(plan, grafted.content, "", warnings, command)
 
 
 def _settings(values: Mapping[str, Mapping[Cell, object]]) -> list[Step]:
