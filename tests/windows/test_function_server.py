@@ -125,7 +125,10 @@ def test_wrappers_match_those_that_xlwings_writes():
     udfs = import_module("xlwings.udfs")
     written = io.StringIO()
     udfs.generate_vba_wrapper(UDF_MODULE, import_module(UDF_MODULE), written, SimpleNamespace(Name="a.xlsm"))
-    theirs, ours = procedures(written.getvalue()), procedures(wrappers_module("xlwings_udfs").replace("XlstamServer()", "XLPy"))
+    theirs, ours = (
+        procedures(written.getvalue()),
+        procedures(wrappers_module("xlwings_udfs").replace("XlstamServer()", "XLPy")),
+    )
     assert ours.keys() == theirs.keys() == {function.name for function in functions()}
     for name, body in theirs.items():
         # All but the branch for other Office programs, the declarations and the error's prefix.
@@ -134,5 +137,3 @@ def test_wrappers_match_those_that_xlwings_writes():
         assert [
             line.strip().casefold() for line in ours[name].splitlines() if line.strip().casefold() in lines
         ] == lines
-
-

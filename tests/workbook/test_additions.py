@@ -99,3 +99,22 @@ def test_a_button_does_not_clear_a_table(edited):
     changes = changes_for(edited(add_table), [result(OLD)], "fit")
     assert not changes.plan and "Table Stock on sheet 'By year'" in changes.obstacle
     assert "Stock" in openpyxl.load_workbook(io.BytesIO(changes.copy))["By year"].tables
+
+
+@pytest.mark.parametrize(("added", "named"), [([], False), ([[2003, 7]], True)])
+def test_a_reference_below_rows_that_moved_on_a_sheet_of_formulas_is_named(tmp_path, added, named):
+    def live(rows):
+        sheet = result([*rows, [], ["Total"]])
+        sheet.formula(len(rows) + 4, 2, "1+1", 2.0)
+        return sheet
+
+    mine = NewSheet("Mine")
+    mine.formula(1, 1, "'By year'!B4+'By year'!B7", 7.0)
+    book = book_from_bytes(
+        tmp_path, graft(book_from_bytes(tmp_path, new_workbook([mine])), [live(OLD)], "fit").content
+    )
+    followed = follow_references(open_package(book), book, [live(OLD + added)], "fit")
+    assert not followed.formulas
+    assert [note.split(",")[0] for note in followed.warnings] == (
+        ["You refer to 'By year'!B7"] if named else []
+    )

@@ -82,7 +82,7 @@ def _solve(book: Book, progress: Progress) -> Outcome:
         if math.isfinite(one.objective):
             line += f" The objective went from {one.start_objective:.8g} to {one.objective:.8g}."
         lines.append(line)
-    return _outcome(solution, lines, changes_for(book, sheets, "solve", values=solution.inputs))
+    return _outcome(solution, lines, changes_for(book, sheets, "solve", "Watched cells", solution.inputs))
 
 
 def _outcome(result: Result, more: Sequence[str], changes: Changes) -> Outcome:
@@ -110,5 +110,10 @@ BUTTONS = {
         "Diagnose", "Fits, and runs the diagnostics: retrospective, jitter, profiles and more.", _diagnose
     ),
     "check": ButtonJob("Check", "Compares the workbook's formulas with xlstam's own calculation.", _check),
-    "solve": ButtonJob("Solve", "Solves the saved Solver models, and fills in their changing cells.", _solve),
+    "solve": ButtonJob(
+        "Solve",
+        "Solves the saved Solver models, and fills in their changing cells. Name cells xlstam_watch to get their "
+        "standard errors, and define xlstam_bootstrap as 1000 for a bootstrap.",
+        _solve,
+    ),
 }

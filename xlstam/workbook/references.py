@@ -56,10 +56,13 @@ class _Mover:
     def __init__(self, book: Book, sheets: Sequence[NewSheet], command: str) -> None:
         users = {sheet.name.casefold() for sheet in book.sheets if sheet.made_by != command}
         new = {free_name(sheet.name, users).casefold(): sheet for sheet in sheets}
-        # A live sheet's blocks stay where they are within a format.
-        old = (sheet for sheet in book.sheets if sheet.made_by == command and not sheet.formulas)
+        old = (sheet for sheet in book.sheets if sheet.made_by == command)
         self.replaced = {
             s.name.casefold(): (s, new[s.name.casefold()]) for s in old if s.name.casefold() in new
+        }
+        # A sheet of formulas has blocks, not tables with headings, so its cells cannot be followed.
+        self._same_down_to = {
+            key: _last_row_in_place(*pair) for key, pair in self.replaced.items() if pair[0].formulas
         }
         self.kept: dict[str, NewSheet] = {}
         self._taken = users | {sheet.name.casefold() for sheet in book.sheets}
@@ -67,6 +70,7 @@ class _Mover:
         self._moved: dict[str, None] = {}
         self._gone: dict[str, None] = {}
         self._in_text: dict[str, None] = {}
+        self._unsure: dict[str, None] = {}
 
     def in_cells(self, sheet: Sheet) -> dict[Cell, Formula]:
         names = [name.replace("'", "''") for name in self.replaced]
@@ -117,13 +121,17 @@ class _Mover:
     def _moved_reference(self, match: re.Match[str]) -> str:
         if match["text"]:
             for key, (old, _) in self.replaced.items():
-                if re.search(rf"{re.escape(key)}'?!", match["text"].casefold()) and self._of(key).any_moved:
+                if re.search(rf"{re.escape(key)}'?!", match["text"].casefold()) and self._any_moved(key):
                     self._in_text[old.name] = None
             return match[0]
         key = _unquoted(match["sheet"]).casefold()
         if key not in self.replaced or not match["area"]:
             return match[0]
         old, area = self.replaced[key][0], _area(match["area"])
+        if key in self._same_down_to:
+            if area.bottom > self._same_down_to[key]:
+                self._unsure[match[0].replace("$", "")] = None
+            return match[0]
         found = self._of(key).of(area)
         if found is None:
             self._gone[match[0].replace("$", "")] = None
@@ -134,6 +142,9 @@ class _Mover:
             return match[0]
         self._moved[old.name] = None
         return f"{match['sheet']}!{text}"
+
+    def _any_moved(self, key: str) -> bool:
+        return self._same_down_to[key] < LAST_ROW if key in self._same_down_to else self._of(key).any_moved
 
     def _of(self, key: str) -> Counterparts:
         if key not in self._counterparts:
@@ -151,12 +162,27 @@ class _Mover:
                 f"You refer to {listed(self._gone)}, which this run does not have. Those references now "
                 f"lead to the earlier run's values, on {listed(one.name for one in self.kept.values())}."
             )
+        if self._unsure:
+            found.append(
+                f"You refer to {listed(self._unsure)}, where rows have moved. References cannot follow the "
+                "rows of a sheet of formulas: check them."
+            )
         if self._in_text:
             found.append(
                 f"Cells have moved on {listed(self._in_text)}, and a formula of yours builds an address "
                 "there from text, as INDIRECT does. That cannot follow them: check it."
             )
         return found
+
+
+def _last_row_in_place(old: Sheet, new: NewSheet) -> int:
+    """The row above the first whose label in column A has changed. A sentence or a number is no label."""
+    for (row, column), value in sorted(old.values.items()):
+        if column == 1 and isinstance(value, str) and not value.endswith("."):
+            entry = new.cells.get((row, column))
+            if entry is None or entry.value != value:
+                return row - 1
+    return LAST_ROW
 
 
 def _parts_that_mention(package: Package, book: Book, mover: _Mover, command: str) -> Iterator[str]:

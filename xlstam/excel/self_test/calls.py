@@ -53,7 +53,12 @@ def _call(function: Function, inputs: list[object]) -> Call:
         elif argument.name in own or not argument.optional:
             given.append(own.get(argument.name, _ARGUMENTS.get(argument.name, 1)))
     result = function(*map(_as_passed, given))
-    places = [(r, c) for r, row in enumerate(result) for c, value in enumerate(row) if value and isinstance(value, float)]
+    places = [
+        (r, c)
+        for r, row in enumerate(result)
+        for c, value in enumerate(row)
+        if value and isinstance(value, float)
+    ]
     row, column = max(places, default=(0, 0))
     formula = f"{function.name}({','.join(map(_as_typed, given))})"
     if len(result) > 1 or len(result[0]) > 1:

@@ -28,7 +28,10 @@ def differences(found: Book, expected: Book, sheets: Iterable[Sheet]) -> list[st
             lines.append(f"sheet '{sheet.name}' is missing")
             continue
         for cell, value in sheet.values.items():
-            compared = (isinstance(value, float) or cell in sheet.formulas) and (sheet.name, cell) not in random
+            compared = (isinstance(value, float) or cell in sheet.formulas) and (
+                sheet.name,
+                cell,
+            ) not in random
             if compared and not agree(there := other.values.get(cell), value):
                 lines.append(f"{sheet.name}!{address(*cell)} is {shown(there)}, not {shown(value)}")
         has, should_have = _looks(packages[0], other), _looks(packages[1], sheet)

@@ -121,7 +121,9 @@ def _press(excel: Excel, path: Path, button: ButtonJob) -> list[str]:
     if not outcome.changes.copy:
         return []
     expected = book_from_bytes(path, outcome.changes.copy)
-    renewed = [sheet for sheet in expected.sheets if sheet.made_by and sheet.made_by == outcome.changes.command]
+    renewed = [
+        sheet for sheet in expected.sheets if sheet.made_by and sheet.made_by == outcome.changes.command
+    ]
     return differences(read_book(path), expected, renewed)
 
 
