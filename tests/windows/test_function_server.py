@@ -1,4 +1,4 @@
-"""Every worksheet function, through xlwings' real DLL and COM server. This process stands where Excel would."""
+"""Every worksheet function, through xlwings' real DLL and COM server. This process stands for Excel."""
 
 import ctypes
 import datetime

@@ -112,8 +112,8 @@ BUTTONS = {
     "check": ButtonJob("Check", "Compares the workbook's formulas with xlstam's own calculation.", _check),
     "solve": ButtonJob(
         "Solve",
-        "Solves the saved Solver models, and fills in their changing cells. Name cells xlstam_watch to get their "
-        "standard errors, and define xlstam_bootstrap as 1000 for a bootstrap.",
+        "Solves the saved Solver models, and fills in their changing cells. Name cells xlstam_watch to get "
+        "their standard errors, and define xlstam_bootstrap as 1000 for a bootstrap.",
         _solve,
     ),
 }
