@@ -76,7 +76,9 @@ def report_of(excel, wanted, monkeypatch):
     monkeypatch.setattr(running, "doctor", lambda: Diagnosis(()))
     monkeypatch.setattr(running, "calls", lambda stock: wanted)
     monkeypatch.setattr(running, "BUTTONS", {"fit": BUTTONS["fit"]})
-    monkeypatch.setattr(running, "specimens", lambda at: [one for one in specimens(at) if one[0] == "fit stam"])
+    monkeypatch.setattr(
+        running, "specimens", lambda at: [one for one in specimens(at) if one[0] == "fit stam"]
+    )
     return running.self_test()
 
 
