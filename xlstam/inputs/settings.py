@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from typing import Any, Generic, TypeVar
 
 from xlstam.errors import InputError, listed
-from xlstam.inputs.run_record import KEPT_COMMAND, KEPT_DEFAULT, SHEET, EarlierRun
+from xlstam.inputs.run_record import KEPT_COMMAND, KEPT_DEFAULT, EarlierRun, Record
 from xlstam.inputs.settings_cells import Given, given_at, read_settings_sheet
 from xlstam.workbook.book import CellError, Sheet, Value, label, shown
 from xlstam.workbook.cells import Cell
@@ -144,13 +144,6 @@ def written(value: object) -> object:
     return value
 
 
-def as_recorded(value: object) -> str:
-    """As the Run record shows it."""
-    if isinstance(value, float):
-        return f"{value:.15g}"
-    return "" if value is None else str(value)
-
-
 class Settings:
     """Read every setting before the work starts, then call `unused`, so that a misspelt one is caught."""
 
@@ -166,7 +159,7 @@ class Settings:
         self._todays: dict[str, object] = {}  # the defaults that gave way to former ones
         self._given: dict[str, Given] = {}
         self._asked: dict[str, str] = {}
-        self.record: dict[str, tuple[object, str]] = {}  # value and origin, of each setting that was read
+        self.record: Record = {}
         on_sheet, self._elsewhere = read_settings_sheet(sheet) if sheet else ([], [])
         self._add(on_sheet)
         for name, value in self.overrides.items():
@@ -239,19 +232,11 @@ class Settings:
         return value
 
     def _keeps_former_default(self, setting: Setting[Any]) -> bool:
-        """Only for the model that the workbook holds results of. `--set NAME=` gives today's default."""
-        key, earlier = label(setting.name), self._earlier
-        if earlier is None or setting.formerly in (_UNCHANGED, setting.default) or key in self._given:
+        """`--set NAME=` gives today's default."""
+        if self._earlier is None or label(setting.name) in self._given:
             return False
-        if (
-            "Model" in self.record
-            and "model" in earlier.choices
-            and self.record["Model"][0] != earlier.choices["model"].value
-        ):
-            return False
-        return earlier.format_version == 1 or (
-            key in earlier.choices and earlier.choices[key].origin == KEPT_DEFAULT
-        )
+        changed = setting.formerly not in (_UNCHANGED, setting.default)
+        return changed and self._earlier.had_former_default(setting.name, self.record)
 
     def earlier_value(self, setting: Setting[Any]) -> Value | None:
         """What the Run record of the workbook's earlier run has for it."""
@@ -260,37 +245,7 @@ class Settings:
 
     def taken_over(self) -> list[str]:
         """Notes on the choices that this run has from the earlier one, and on those that it has not."""
-        if self._earlier is None:
-            return []
-        commands, defaults, dropped = [], [], []
-        for name, (value, origin) in self.record.items():
-            before = self._earlier.choices.get(label(name))
-            if origin == KEPT_COMMAND:
-                commands.append(f"{name}={as_recorded(value)}")
-            elif origin == KEPT_DEFAULT:
-                today = as_recorded(self._todays[name]) or "blank"
-                defaults.append(f"'{name}' stays {as_recorded(value) or 'blank'}, where it is now {today}")
-            elif (
-                origin == "workbook"
-                and before
-                and before.origin == "command"
-                and before.value != as_recorded(value)
-            ):
-                dropped.append(f"{name}={before.value}")
-        notes = []
-        if defaults:
-            notes.append(
-                "A default has changed since this workbook was first fitted, and its own choice is kept: "
-                f"{'; '.join(defaults)}. To take today's, give it as a setting, or delete the sheet {SHEET}."
-            )
-        if commands:
-            notes.append(
-                f"Kept from the command that made this workbook's results: {listed(commands, 20)}. "
-                f'To drop one, add --set "NAME=" or delete its row on the sheet {SHEET}.'
-            )
-        if dropped:
-            notes.append(f"The earlier run had --set {listed(dropped, 20)}. This one follows the workbook.")
-        return notes
+        return self._earlier.notes(self.record, self._todays) if self._earlier else []
 
     @property
     def known(self) -> set[str]:
