@@ -9,7 +9,7 @@ import xlstam
 from xlstam.cli.running import AsJson, run
 
 _KINDS = (
-    "For data entry: stam, vpa, ceattle. Lessons: lesson-stam, lesson-cohort, lesson-separable, "
+    "For data entry: stam, sam, vpa, ceattle. Lessons: lesson-stam, lesson-cohort, lesson-separable, "
     "lesson-tuned, lesson-per-recruit, lesson-predation."
 )
 

@@ -23,7 +23,7 @@ from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.save import check_writable, save
 
-TEMPLATES = ("stam", "vpa", "ceattle")
+TEMPLATES = ("stam", "sam", "vpa", "ceattle")
 LESSONS = tuple(
     f"lesson-{name}" for name in ("stam", "cohort", "separable", "tuned", "per-recruit", "predation")
 )

@@ -20,7 +20,7 @@ from xlstam.engine.objective import Array
 NO_STATE = -1  # a position whose state is always 0
 HALF_LOG_TAU = 0.5 * float(np.log(2 * np.pi))
 _TOLERANCE = 1e-8  # on Newton's step. Value and gradient are corrected for what is left of it
-_NEWTON_STEPS = 200
+_NEWTON_STEPS = 100
 _LONGEST_STEP = 3.0  # states are logarithms
 
 
@@ -179,7 +179,7 @@ class SparseLaplace:
                 return states, step, exact
             before, length = size, min(1.0, _LONGEST_STEP / size)
             allowed = value + 1e-11 * (1 + abs(value))
-            for _ in range(30):
+            for _ in range(16):
                 trial = states - length * step
                 value = self._evaluate(trial)
                 if value <= allowed or (size < 1e-5 and np.isfinite(value)):

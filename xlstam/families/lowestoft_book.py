@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from xlstam.errors import InputError, listed
 from xlstam.families import registry
@@ -15,7 +15,7 @@ from xlstam.inputs.lowestoft.folder import find_stock
 from xlstam.inputs.lowestoft.stock import Assembled, assemble
 from xlstam.inputs.lowestoft.text import where
 from xlstam.inputs.plausibility import seems_grams
-from xlstam.inputs.settings import Setting, Settings
+from xlstam.inputs.settings import Setting, Settings, as_number
 from xlstam.models.biology import stock_biology
 from xlstam.models.stock_data import StockData
 from xlstam.reports.standard_writer import standard_sheets
@@ -25,9 +25,6 @@ from xlstam.workbook.cells import Cell
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.read import book_from_bytes
-
-if TYPE_CHECKING:
-    from xlstam.families.sam.folder import SamFolder
 
 _SOURCES = "Lowestoft files"
 _ESTIMATED_CV = replace(standard.SOURCE_CV, help="Blank, so one CV for all its ages is estimated.")
@@ -56,27 +53,36 @@ def read_lowestoft(path: Path, overrides: Mapping[str, object] | None = None) ->
     from xlstam.families.sam.folder import read_sam_folder
 
     if settings[registry.MODEL] == "SAM":
-        return _with_sam(path, read_sam_folder(path, settings), "SAM")
+        found = read_sam_folder(path, settings)
+        chosen = {registry.MODEL: "SAM", **_restrictions(settings)}
+        return standard_book(path, found.stock, _SOURCES, found.sheets(), chosen)
     try:
-        book, notes = _with_sam(path, read_sam_folder(path, settings, changed=False), "STAM")
+        found = read_sam_folder(path, settings, changed=False)
+        book, notes = standard_book(path, found.stock, _SOURCES, found.sheets())
     except InputError as error:
         book, notes = standard_book(path, assemble(find_stock(path), str(path)), _SOURCES)
         return book, [*notes, f"There is a model.cfg, but Model=SAM could not use it: {error}"]
     return book, [*notes, "There is a model.cfg, so SAM is available: add --set Model=SAM."]
 
 
-def _with_sam(path: Path, found: "SamFolder", method: str) -> tuple[Book, list[str]]:
-    return standard_book(path, found.stock, _SOURCES, found.sheets(), method)
+def _restrictions(settings: Settings) -> dict[Setting[Any], object]:
+    """An assessment's held parameters belong with its configuration, so the workbook keeps them."""
+    return {
+        Setting(f"{one.kind.capitalize()} {one.parameter}", as_number, 0.0, "From --set."): one.value
+        for one in standard.read_restrictions(settings)
+    }
 
 
 def standard_book(
-    path: Path, stock: Assembled, sources: str, more: Sequence[NewSheet] = (), method: str = "STAM"
+    path: Path, stock: Assembled, sources: str, more: Sequence[NewSheet] = (), chosen: Mapping[Setting[Any], object] | None = None
 ) -> tuple[Book, list[str]]:
     """A stock from text files, and the notes on it. `sources` names the sheet that lists the files."""
     catch = stock.data.catch
     usual = stock_biology(StockData(catch, 0.0), catch.columns.to_numpy()).fbar_ages
     data = replace(stock.data, fbar_ages=stock.data.fbar_ages or usual)
-    sheets = [*standard_sheets(data, _defaults(data, method)), *more, _sources(stock, sources)]
+    chosen = dict(chosen or {})
+    settings = _defaults(data, str(chosen.get(registry.MODEL, "STAM"))) | chosen
+    sheets = [*standard_sheets(data, settings), *more, _sources(stock, sources)]
     book = book_from_bytes(path, new_workbook(sheets))
     book.converted = True
     book.sheets = [_traced(sheet, stock.origins.get(sheet.name)) for sheet in book.sheets]

@@ -38,6 +38,13 @@ def stam(table: Grid, *inputs: Grid) -> pd.DataFrame:
     return _table(fitted(inputs, {registry.MODEL: "STAM"}), name)
 
 
+@function(slow=True, table=_TABLE, inputs=_INPUTS)
+def sam(table: Grid, *inputs: Grid) -> pd.DataFrame:
+    """Fits SAM, the state-space model, and returns one table of its results."""
+    name = _table_name(table, "By year")
+    return _table(fitted(inputs, {registry.MODEL: "SAM"}), name)
+
+
 @function(slow=True, method=f"One of: {', '.join(registry.VPA_METHODS)}.", table=_TABLE, inputs=_INPUTS)
 def vpa(method: Grid, table: Grid, *inputs: Grid) -> pd.DataFrame:
     """Fits a VPA and returns one table of its results."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from xlstam.families.sam import live_layout as layout
 from xlstam.families.sam.live_layout import (
-    LOG_OBSERVED,
+    MISSING,
     OBSERVED,
     WEIGHTS,
     Canvas,
@@ -16,7 +16,6 @@ from xlstam.families.sam.live_layout import (
 )
 from xlstam.families.sam.live_stock import LiveStock
 from xlstam.reports.live import Block, baranov
-from xlstam.workbook import new_sheet as styles
 
 
 class LiveFleet:
@@ -41,7 +40,7 @@ class LiveFleet:
         self.predicted = self._block("Predicted", self._prediction, np.exp(mean))
         self.residuals = self._block(
             "Residuals",
-            lambda y, a: f"{observed.at(y, a)}-LN({self.predicted.at(y, a)})",
+            lambda y, a: f"{observed(y, a)}-LN({self.predicted.at(y, a)})",
             logs - mean,
             "0.000",
         )
@@ -58,8 +57,8 @@ class LiveFleet:
             f"{title}: {self.fleet.name}", self.rows, formula, values, self.labels, code
         )
 
-    def _observations(self) -> tuple[Block, np.ndarray]:
-        """The log of a missing observation is a state, and so an input."""
+    def _observations(self) -> tuple[Callable[[int, int], str], np.ndarray]:
+        """The formula and the value of each log observation. That of a missing one is a state."""
         canvas, fleet = self.canvas, self.fleet
         observed = canvas.block(OBSERVED + fleet.name, self.rows, self.labels)
         canvas.live.inputs(observed, self.rows, self.columns, fleet.observed)
@@ -69,15 +68,17 @@ class LiveFleet:
         values = np.where(
             fleet.seen, np.log(fleet.observed), canvas.every_state[self.joint.gap_states[self.position]]
         )
-        logs = canvas.block(LOG_OBSERVED + fleet.name, self.rows, self.labels)
-        canvas.live.formulas(
-            logs, self.rows, self.columns, lambda y, a: f"LN({observed.at(y, a)})", values, "0.000"
-        )
-        for row, column in np.argwhere(~fleet.seen).tolist():
-            canvas.live.sheet.put(
-                *logs.cell(self.rows[row], column), values[row, column], styles.INPUT.showing("0.000")
-            )
-        return logs, values
+        missing = observed
+        if not fleet.seen.all():
+            missing = canvas.block(MISSING + fleet.name, self.rows, self.labels)
+            for row, column in np.argwhere(~fleet.seen).tolist():
+                canvas.live.inputs(missing, [self.rows[row]], [column], values[row, column], "0.000")
+
+        def log(row: int, column: int) -> str:
+            seen = fleet.seen[row - self.rows[0], column]
+            return f"LN({observed.at(row, column)})" if seen else missing.at(row, column)
+
+        return log, values
 
     def _prediction(self, row: int, column: int) -> str:
         stock, observer, age = self.stock, self.observer, self.ages[column]

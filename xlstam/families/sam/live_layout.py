@@ -20,7 +20,7 @@ BIOLOGY = {  # the blocks' titles, by the table that they hold
     "m_before_spawning": "M before spawning",
 }
 LOG_NUMBERS, LOG_F = "States: ln N", "States: ln F"
-CATCH_WEIGHTS, OBSERVED, WEIGHTS, LOG_OBSERVED = "Catch weights: ", "Observed: ", "Weights: ", "ln observed: "
+CATCH_WEIGHTS, OBSERVED, WEIGHTS, MISSING = "Catch weights: ", "Observed: ", "Weights: ", "ln missing: "
 
 
 class Canvas:

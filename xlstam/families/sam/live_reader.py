@@ -40,7 +40,7 @@ def rebuild(book: Book, sheet: Sheet) -> NewSheet:
     states[joint.states[:, n:]] = _numbers(reader, titles.LOG_F, joint.states[:, n:].shape)
     for fleet, positions in zip(fleets, joint.gap_states, strict=True):
         for row, column in np.argwhere(~fleet.seen).tolist():
-            top, left = _place(reader, titles.LOG_OBSERVED + fleet.name)
+            top, left = _place(reader, titles.MISSING + fleet.name)
             cell = top + int(fleet.years[row] - years[0]), left + column
             states[positions[row, column]] = reader.number(cell)
     with np.errstate(all="ignore"):

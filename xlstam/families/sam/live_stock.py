@@ -13,6 +13,7 @@ from xlstam.families.sam.live_layout import (
     chained,
     normal,
 )
+from xlstam.models.sam.equations import CORNER
 from xlstam.models.sam.joint import FISHING, RECRUITMENT, SURVIVAL
 from xlstam.models.sam.parameters import recruitment_periods
 from xlstam.models.sam.stock import (
@@ -147,7 +148,8 @@ class LiveStock:
             return f"{first}+LN({ssb})-EXP({second})*{ssb}"
         if form == "Beverton-Holt":
             return f"{first}+LN({ssb})-LN(1+EXP({second})*{ssb})"
-        return f"{first}-{second}+MIN(LN({ssb}),{second})"
+        beyond = f"LN({ssb})-{second}"
+        return f"{first}+MIN({beyond},0)-{CORNER}*MAX(1-ABS({beyond})/{CORNER},0)^3/6"
 
     def _noise(self, row: int, age: int) -> str:
         def survivors(of: int) -> str:

@@ -12,6 +12,7 @@ from xlstam.engine.sparse_laplace import HALF_LOG_TAU, Kernel
 SX = ca.SX
 # The rows of a year's biology. The catch weights of each catch fleet follow them.
 BIOLOGY = ("natural_mortality", "stock_weights", "spawning_weights", "f_before_spawning", "m_before_spawning")
+CORNER = 1e-3  # how far in ln SSB the hockey stick's corner is rounded, to each side
 
 
 class Structure(NamedTuple):
@@ -118,7 +119,13 @@ def log_recruitment(form: str, log_ssb: SX, first: SX, second: SX) -> SX:
         return first + log_ssb - ca.exp(second + log_ssb)
     if form == "Beverton-Holt":
         return first + log_ssb - ca.log1p(ca.exp(second + log_ssb))
-    return first - second + ca.fmin(log_ssb, second)
+    return first + _bent(log_ssb - second)
+
+
+def _bent(beyond: SX) -> SX:
+    """min(beyond, 0), but for a rounded corner: Newton's steps never settle on a sharp one."""
+    inside = 1 - ca.fmin(ca.fabs(beyond) / CORNER, 1)
+    return ca.fmin(beyond, 0) - CORNER * inside**3 / 6
 
 
 @lru_cache(maxsize=32)

@@ -94,9 +94,9 @@ class Sam(Model):
         return Source(fleet.name, kind, fleet.years, tuple(columns), fleet.observed, OWN_LIKELIHOOD)
 
     def _renamed(self, restrictions: Collection[Restriction]) -> tuple[Restriction, ...]:
-        names = {slot.sam_name.casefold(): slot.name for slot in self.layout.slots}
+        names = {_plain(slot.sam_name): slot.name for slot in self.layout.slots}
         return tuple(
-            replace(one, parameter=names.get(one.parameter.replace(" ", "").casefold(), one.parameter))
+            replace(one, parameter=names.get(_plain(one.parameter), one.parameter))
             for one in restrictions
         )
 
@@ -275,6 +275,10 @@ class Sam(Model):
     def extended(self, observed: Observations, last_year: int) -> "Sam":
         years = np.arange(self.years[0], last_year + 2)
         return self._with([simulate.extended(one, years, observed.get(one.name)) for one in self.fleets])
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _own(fit: Fit) -> SamFit:

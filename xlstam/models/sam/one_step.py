@@ -11,10 +11,11 @@ from xlstam.models.sam.equations import wide_prior
 from xlstam.models.sam.joint import Joint
 
 _PRIOR_SD = 10.0  # of the first year's states and of missing observations, which nothing else would determine
+_BLIND_YEARS = 2  # in which a prediction rests on that prior, and not on data
 
 
 def one_step_residuals(joint: Joint, x: Array, states: Array) -> dict[str, Array]:
-    """`joint` has a state for every gap, and is used up. NaN where the states have no minimum yet.
+    """`joint` has a state for every gap, and is used up. The first two years have no residuals.
 
     Observations are taken in by year, fleet and age. Later years are left out, since with no
     observations their states integrate to 1.
@@ -48,6 +49,8 @@ def one_step_residuals(joint: Joint, x: Array, states: Array) -> dict[str, Array
                     residuals[fleet.name][own, column] = _residual(before, after, position)
                 before = after
         current = fitted[:end] if before is None else before.states
+    for fleet in joint.fleets:
+        residuals[fleet.name][fleet.years < joint.years[0] + _BLIND_YEARS] = np.nan
     return residuals
 
 

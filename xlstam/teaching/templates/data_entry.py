@@ -39,9 +39,7 @@ def template_sheets(
         labels = size or Size(None, None)
         sheets = two_species(seed, ages=labels.ages, years=labels.years, empty=bool(size))
     else:
-        from xlstam.families.vpa.examples import example_sheets
-
-        sheets = _stam_example(seed) if method == "STAM" else example_sheets(method, seed)
+        sheets = _example(method, seed)
         # The label of the oldest age then decides, so the example's choice does not outlive its data.
         _clear_settings(sheets[0], lambda name: name == standard.PLUS_GROUP.name)
         sheets = _emptied(sheets, size) if size else sheets
@@ -50,6 +48,15 @@ def template_sheets(
         offered += (run_settings.ASSESSMENT_YEAR_F, *analyses)
     _add_settings(sheets[0], offered)
     return [start_here(method, [sheet.name for sheet in sheets], None if size else seed), *sheets]
+
+
+def _example(method: str, seed: int) -> list[NewSheet]:
+    from xlstam.families.sam.example import example_sheets as sam_example
+    from xlstam.families.vpa.examples import example_sheets as vpa_example
+
+    if method == "STAM":
+        return _stam_example(seed)
+    return sam_example(seed) if method == "SAM" else vpa_example(method, seed)
 
 
 def _stam_example(seed: int) -> list[NewSheet]:

@@ -50,7 +50,7 @@ def start_here(method: str, names: Sequence[str], seed: int | None) -> NewSheet:
         f"or paste your own data over the yellow cells."
     )
     empty = "Type or paste your data into the yellow cells."
-    if method == "STAM":
+    if method in ("STAM", "SAM"):
         empty += " Settings needs the natural mortality."
     tables = (
         "Tables are found by their labels, so add or delete rows and columns as you need. Leave a missing "
@@ -58,11 +58,14 @@ def start_here(method: str, names: Sequence[str], seed: int | None) -> NewSheet:
     )
     if method != "CEATTLE":
         tables += " Delete an optional sheet that you have no data for."
+    results = "Open NAME.results.xlsx and start at its Summary sheet."
+    if method == "SAM":
+        results += " To change the model, edit its sheet 'SAM configuration' and fit that workbook."
     steps = (
         filled if seed is not None else empty,
         tables,
         'Save the workbook. In a terminal, run  xlstam fit "NAME.xlsx"  with its name in place of NAME.',
-        "Open NAME.results.xlsx and start at its Summary sheet.",
+        results,
         'For buttons inside Excel instead, run  xlstam excel "NAME.xlsx"  once, and open NAME.xlsm.',
     )
     for row, step in enumerate(steps, 3):
