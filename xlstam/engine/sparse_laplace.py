@@ -20,6 +20,7 @@ from xlstam.engine.objective import Array
 NO_STATE = -1  # a position whose state is always 0
 HALF_LOG_TAU = 0.5 * float(np.log(2 * np.pi))
 _TOLERANCE = 1e-8  # on Newton's step. Value and gradient are corrected for what is left of it
+_SLOPE_TOLERANCE = 1e-5
 _NEWTON_STEPS = 100
 _LONGEST_STEP = 3.0  # states are logarithms
 
@@ -173,11 +174,12 @@ class SparseLaplace:
             if cholesky is None or not np.isfinite(value):
                 return None
             step = cholesky.solve(slopes)
-            size = np.abs(step).max()
-            # With a variance near zero, rounding keeps the steps from shrinking to the tolerance.
-            if exact is not None and (size < _TOLERANCE or before / 2 < size < 1e-6):
+            size, steepest = np.abs(step).max(), np.abs(slopes).max()
+            # With a variance near zero a tiny step still changes H, until rounding is all that is left.
+            settled = size < _TOLERANCE and steepest < _SLOPE_TOLERANCE
+            if exact is not None and (settled or (size < 1e-6 and steepest > before / 2)):
                 return states, step, exact
-            before, length = size, min(1.0, _LONGEST_STEP / size)
+            before, length = steepest if size < 1e-4 else np.inf, min(1.0, _LONGEST_STEP / size)
             allowed = value + 1e-11 * (1 + abs(value))
             for _ in range(16):
                 trial = states - length * step

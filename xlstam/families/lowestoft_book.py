@@ -74,7 +74,11 @@ def _restrictions(settings: Settings) -> dict[Setting[Any], object]:
 
 
 def standard_book(
-    path: Path, stock: Assembled, sources: str, more: Sequence[NewSheet] = (), chosen: Mapping[Setting[Any], object] | None = None
+    path: Path,
+    stock: Assembled,
+    sources: str,
+    more: Sequence[NewSheet] = (),
+    chosen: Mapping[Setting[Any], object] | None = None,
 ) -> tuple[Book, list[str]]:
     """A stock from text files, and the notes on it. `sources` names the sheet that lists the files."""
     catch = stock.data.catch

@@ -18,10 +18,10 @@ from xlstam.models.sam.configuration import SamConfiguration, default_configurat
 from xlstam.models.sam.fleets import CATCH, CatchFleet, Fleet, Weights, fleets_of
 from xlstam.models.sam.setup import usable
 from xlstam.models.stock_data import MEASURES, StockData
-from xlstam.workbook.book import Sheet, label
+from xlstam.workbook.book import label
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.numbers import number_at
-from xlstam.workbook.read_text import _split, _value
+from xlstam.workbook.read_text import read_csv_file
 
 
 @dataclass(frozen=True)
@@ -161,10 +161,3 @@ def _cells(path: Path, column: str, rows: list[Fleet | None], least: float = 1e-
             raise InputError(f"{fault}. Correct the line, or remove it.", place)
         grid[cell] = value
     return {one.name: one.table(grids[one.name]) for one in rows if one and one.name in grids}
-
-
-def read_csv_file(path: Path) -> Sheet:
-    delimiter, rows = _split(path)
-    cells = ((r, c, text.strip()) for r, row in enumerate(rows, 1) for c, text in enumerate(row, 1))
-    values = {(r, c): _value(text, None, delimiter) for r, c, text in cells if text}
-    return Sheet(path.stem, path.name, values)

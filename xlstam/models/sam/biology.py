@@ -56,7 +56,7 @@ def sam_biology(
         caught[np.ix_(fleet.years - first, fleet.ages - ages[0])] |= fleet.seen
     last_catch = years[caught.any(axis=1)][-1]
     past = np.broadcast_to((years <= last_catch)[:, None], caught.shape)
-    filled: list[str] = []
+    filled, notes = list[str](), list[str]()
 
     def table(field: str, needed: np.ndarray = past, younger: float = 0.0) -> Array | None:
         if (source := getattr(data, field)) is None:
@@ -73,7 +73,13 @@ def sam_biology(
     maturity = table("maturity")
     stock_weights = table("stock_weights", past if maturity is None else past & (maturity > 0))
     own = [one.catch_weights for one in catch_fleets]
-    shared = table("catch_weights", nowhere if own and all(one is not None for one in own) else caught)
+    indexed = {"catch weight", "exploitable biomass"} & set(configuration.measures)
+    shared = table("catch_weights", caught if indexed and not own else nowhere)
+    if data.catch_weights is not None and not own:
+        unknown = np.isnan(_laid_out(data.catch_weights, years, ages, 0.0)) & caught
+        if unknown.any():
+            gaps = listed(years[unknown.any(axis=1)])
+            notes.append(f"Catch weights: the gaps in {gaps} get the mean of recent years.")
     by_fleet = [_fleet_weights(one, shared, years, ages, last) for one in own or [None]]
     natural, f_before, m_before = (
         table("natural_mortality", younger=np.nan),
@@ -97,7 +103,8 @@ def sam_biology(
         table("landing_weights", nowhere),
         frozenset(field for field in TABLES if _has_year(getattr(data, field), max(last, last_catch + 1))),
     )
-    notes = [f"{listed(filled)}: {last} has no row, and gets the mean of recent years."] if filled else []
+    if filled:
+        notes.append(f"{listed(filled)}: {last} has no row, and gets the mean of recent years.")
     return SamBiology(int(first), stock, np.array(by_fleet), tuple(notes))
 
 

@@ -7,7 +7,7 @@ from xlstam.engine.objective import Array
 from xlstam.errors import listed
 from xlstam.models.interface import Doubt, Parameters
 from xlstam.models.sam.joint import Joint
-from xlstam.models.sam.parameters import Layout
+from xlstam.models.sam.parameters import BREAKPOINT, Layout
 
 _LARGE_NOISE = 0.4  # in a year's ln survival: twice a usual M
 _LIMITS = {  # what it means for a parameter to run to its lower bound, and to its upper
@@ -26,6 +26,8 @@ def ran_off(layout: Layout, minimum: Minimum, bounds: Parameters) -> dict[int, s
         if not lower[i] < minimum.x[i] < upper[i]:
             ends = _LIMITS.get(layout.slots[i].vector, ("A parameter ran to its limit",) * 2)
             reasons[i] = ends[int(minimum.x[i] >= upper[i])]
+        elif layout.slots[i].name == BREAKPOINT:
+            reasons[i] = "The hockey stick's breakpoint has no smooth minimum"
         elif bounds.lower[i] < minimum.x[i] < bounds.upper[i]:
             reasons[i] = "The data say nothing of a parameter"
     return reasons
@@ -35,7 +37,7 @@ def held_warnings(layout: Layout, reasons: dict[int, str]) -> list[str]:
     return [
         f"{reason}, so it is held and has no standard error: "
         f"{listed(layout.slots[i].name for i in reasons if reasons[i] == reason)}. The other standard errors "
-        "take it as known. To be rid of it, let it share a number in the configuration."
+        "take it as known. A simpler configuration would do without it."
         for reason in dict.fromkeys(reasons.values())
     ]
 

@@ -10,7 +10,9 @@ SD = {"recruitment": 0.3, "survival": 0.12, "F": 0.12, "Catch": 0.15, "Survey": 
 F_CORRELATION = 0.8  # between the steps of neighbouring F states
 
 
-def simulate_sam_stock(seed: int = 1, *, years: int = 30, ages: int = 7, first_year: int = 1991) -> Simulation:
+def simulate_sam_stock(
+    seed: int = 1, *, years: int = 30, ages: int = 7, first_year: int = 1991
+) -> Simulation:
     """Catches at all ages, the last a plus group, and a survey of the others that runs one year longer."""
     random = np.random.default_rng(seed)
     age, year = np.arange(1, ages + 1), first_year + np.arange(years + 1)

@@ -28,7 +28,7 @@ from xlstam.models.sam.configuration import SamConfiguration
 from xlstam.models.sam.fit import SamFit
 from xlstam.models.sam.fleets import CATCH, CatchFleet, Fleet, Weights, fleets_of
 from xlstam.models.sam.joint import Joint
-from xlstam.models.sam.parameters import Layout
+from xlstam.models.sam.parameters import BREAKPOINT, Layout
 from xlstam.models.sam.search import Marginal, Search
 from xlstam.models.sam.setup import FEWEST_YEARS, configured
 from xlstam.models.sam.start import Anchor, level_states, recruitment_start
@@ -96,8 +96,7 @@ class Sam(Model):
     def _renamed(self, restrictions: Collection[Restriction]) -> tuple[Restriction, ...]:
         names = {_plain(slot.sam_name): slot.name for slot in self.layout.slots}
         return tuple(
-            replace(one, parameter=names.get(_plain(one.parameter), one.parameter))
-            for one in restrictions
+            replace(one, parameter=names.get(_plain(one.parameter), one.parameter)) for one in restrictions
         )
 
     def _with(self, fleets: Sequence[Fleet], configuration: SamConfiguration | None = None) -> "Sam":
@@ -138,9 +137,9 @@ class Sam(Model):
         if start is None or self.anchor is None:
             model.anchor = None
             start = model._start(bounds) if start is None else start
-        inverse = model.anchor and model.anchor.inverse_for(bounds.names)
-        search = Search(model.objective(), start, bounds, inverse)
-        minimum = search.minimum()
+        search, minimum = model._search(
+            start, bounds, model.anchor and model.anchor.inverse_for(bounds.names)
+        )
         if (mode := search.marginal.mode(minimum.x)) is None:
             raise DataError(
                 "SAM cannot be computed at its starting values. Check any that you gave, and the units.",
@@ -157,6 +156,23 @@ class Sam(Model):
         return SamFit(
             model, minimum, bounds, judged.inverse_hessian, judged.converged, warnings, sensitivities
         )
+
+    def _search(self, start: Array, bounds: Parameters, inverse: Array | None) -> tuple[Search, Minimum]:
+        """A hockey stick's breakpoint is held unless it settles: the objective jumps as years pass it."""
+        corner = np.array([slot.name == BREAKPOINT for slot in self.layout.slots]) & (
+            bounds.lower < bounds.upper
+        )
+        first = replace(
+            bounds, lower=np.where(corner, start, bounds.lower), upper=np.where(corner, start, bounds.upper)
+        )
+        search = Search(self.objective(), start, first, inverse)
+        minimum = search.minimum()
+        if corner.any():
+            marginal = Marginal(self.joint, search.marginal.states, bounds.lower < bounds.upper)
+            freed = Search(marginal, minimum.x, bounds, search.inverse)
+            if (lower := freed.minimum(patience=1)).converged:
+                return freed, lower
+        return search, minimum
 
     def _start(self, bounds: Parameters) -> Array:
         """A stock-recruit curve starts from a rough fit with a random walk, which also sets the anchor."""
@@ -182,7 +198,8 @@ class Sam(Model):
 
     def refit(self, fit: Fit, observed: Observations, start: Array | None = None) -> Minimum:
         start = fit.x if start is None else start
-        return Search(self.objective(observed), start, fit.bounds, fit.inverse_hessian).minimum()
+        model = self.given(observed) if observed else self
+        return model._search(start, fit.bounds, fit.inverse_hessian)[1]
 
     def components(self, x: Array) -> dict[str, float]:
         """The joint objective's parts, and what integrating over the states adds to it."""

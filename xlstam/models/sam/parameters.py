@@ -14,6 +14,7 @@ from xlstam.models.sam.fleets import Fleet
 from xlstam.models.stock import Integers
 
 START_LOG_F = -1.5
+BREAKPOINT = "ln SSB breakpoint"
 _ABOVE_CATCH = 1.5  # where ln N starts, from the mean log catch
 
 
@@ -45,7 +46,7 @@ KINDS = {
 _RECRUITMENT_NAMES = {
     "Ricker": ("ln recruitment slope", "ln density dependence"),
     "Beverton-Holt": ("ln recruitment slope", "ln density dependence"),
-    "hockey stick": ("ln recruitment plateau", "ln SSB breakpoint"),
+    "hockey stick": ("ln recruitment plateau", BREAKPOINT),
 }
 
 

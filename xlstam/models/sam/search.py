@@ -22,13 +22,14 @@ class Marginal:
 
     def __init__(self, joint: Joint, states: Array, free: NDArray[np.bool_]) -> None:
         self.joint, self.states, self.free = joint, states, free
-        self.lowest = np.inf
+        self.lowest, self.evaluations = np.inf, 0
         self.sensitivities = np.zeros((len(states), len(free)))  # of the states, at the last Hessian
         self._last: tuple[bytes, Mode | None] = b"", None
 
     def mode(self, x: Array) -> Mode | None:
         if x.tobytes() != self._last[0]:
             mode = self.joint.laplace.mode(self.joint.parameters(x), self.states)
+            self.evaluations += 1
             if mode is not None and mode.value <= self.lowest:
                 self.states, self.lowest = mode.states, mode.value
             self._last = x.tobytes(), mode
@@ -79,10 +80,12 @@ class Search:
     def decrement(self) -> float:
         return float(self.gradient @ self.inverse @ self.gradient)
 
-    def minimum(self) -> Minimum:
+    def minimum(self, patience: int = 3) -> Minimum:
+        """It gives up once it has stalled `patience` times."""
         converged = False
         for _ in range(8 if np.isfinite(self.value) else 0):
-            self.approach(_NEAR)
+            if not self.approach(_NEAR):
+                patience -= 1
             if self._release():
                 continue
             self.marginal.free = ~self.held
@@ -91,6 +94,8 @@ class Search:
             self.held = self.held | flat
             self.inverse = positive_inverse(self.hessian, ~self.held)
             near, before = self.decrement < 100 * _NEAR, self.value
+            if patience <= 0 and not near:
+                break
             self._steps(_ROUND)
             steepest = np.abs(self.gradient[~self.held]).max(initial=0.0)
             converged = near and self.decrement < _SETTLED and steepest < 10 * GRADIENT_TOLERANCE
@@ -98,13 +103,18 @@ class Search:
                 break
         return Minimum(self.x, self.value, self.gradient, self.held, bool(converged))
 
-    def approach(self, tolerance: float) -> None:
+    def approach(self, tolerance: float) -> bool:
+        """False if it stalls, as at a jump in the objective where the states pass to another minimum."""
         for _ in range(100):
-            before = self.value
+            before, spent = self.value, self.marginal.evaluations
             self._steps(_ROUND)
             self._try_bounds()
-            if self.decrement < tolerance or not before - self.value > 1e-10:
-                return
+            if self.decrement < tolerance:
+                return True
+            laboured = self.marginal.evaluations - spent > 5 * _ROUND
+            if not before - self.value > (1e-3 if laboured else 1e-10):
+                break
+        return False
 
     def _steps(self, count: int) -> None:
         self.x, self.value, self.gradient, _ = bfgs(

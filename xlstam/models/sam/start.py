@@ -39,7 +39,9 @@ def recruitment_start(form: str, ssb: Array, recruits: Array) -> Array:
     """The curve's two parameters by least squares on the log scale, over a grid of the second."""
     log_ssb, log_recruits = np.log(ssb), np.log(recruits)
     if form == "hockey stick":
-        seconds = np.quantile(log_ssb, np.linspace(0.06, 0.94, 23))[:, None]
+        ordered = np.sort(log_ssb)
+        gaps = np.diff(ordered)  # a breakpoint in a wide one leaves each year clear of the corner
+        seconds = (ordered[:-1] + gaps / 2)[gaps >= np.quantile(gaps, 0.6), None]
         shapes = np.minimum(log_ssb, seconds) - seconds
     else:
         seconds = np.linspace(-2.0, 2.0, 21)[:, None] - log_ssb.mean()

@@ -98,5 +98,7 @@ def process_errors(joint: Joint, x: Array, states: Array) -> Array:
     elif form != "random walk":
         ssb = biology.lasting(len(states)).ssb(slice(len(states)), numbers, fishing, natural)
         first, second = parameters[joint.layout.at("rec_pars", [0, 1])].tolist()
-        expected[:, 0] = [float(log_recruitment(form, one, first, second)) for one in np.log(ssb[joint.parent_rows])]
+        expected[:, 0] = [
+            float(log_recruitment(form, one, first, second)) for one in np.log(ssb[joint.parent_rows])
+        ]
     return states[1:] - expected
