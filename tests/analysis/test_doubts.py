@@ -81,7 +81,9 @@ def test_a_dome_that_hides_the_old_fish_is_doubted_everywhere_and_its_remedy_wor
 
     flat_from = printed["unseen spawners"].split("'Selectivity flat from age' = ")[1].split(",")[0]
     remedied = fitted(folder, {"Selectivity flat from age": flat_from})
-    assert remedied.summary.ssb.iloc[-1] < 2 * 1177 < result.fit.summary.ssb.iloc[-1]
+    # The true selectivity is a dome, so a flat one cannot find the true SSB. It only ends the absurdity.
+    assert "unseen spawners" not in kinds(remedied)
+    assert remedied.summary.ssb.iloc[-1] < result.fit.summary.ssb.iloc[-1] / 10
 
 
 def test_a_terminal_f_far_above_the_catch_curves_is_doubted():
