@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from xlstam.engine.objective import Array as Vector
 from xlstam.engine.objective import Compiled
-from xlstam.formula.traced import Tape, Traced
+from xlstam.formula.traced import Tape
 from xlstam.solver.problem import Problem
 
 # Effort is counted in nominal seconds, not by the clock, so that a result does not depend on the machine.
@@ -22,19 +24,31 @@ class OutOfTime(Exception):
     pass
 
 
+@dataclass(frozen=True)
+class Given:
+    """Numbers other than the changing cells that differ between refits. `values` is altered in place."""
+
+    symbols: Any = field(default_factory=lambda: ca.SX(0, 1))
+    values: Vector = field(default_factory=lambda: np.empty(0))
+
+
 class Graph:
     """The expressions along one path through the formulas."""
 
-    def __init__(self, problem: Problem, symbols: Any, tape: Tape, measures: list[Any]) -> None:
-        self.x, self.tape = symbols, tape
+    def __init__(self, problem: Problem, symbols: Any, tape: Tape, measures: list[Any], given: Given | None = None) -> None:
+        self.x, self.tape, self.given = symbols, tape, given or Given()
         self.objective = tape.node(measures[0])
         self.loss = problem.loss(self.objective)
         self.rows = ca.vertcat(ca.SX(0, 1), *map(tape.node, measures[1:]))
         failures = ca.sum1(ca.logic_not(ca.vertcat(ca.SX(1), *tape.guards)))
         self._checks = ca.vertcat(failures, ca.sum1(ca.vertcat(ca.SX(0), *tape.watched)))
-        self.values = Compiled([self.x], [ca.vertcat(self._checks, self.objective, self.rows)])
+        self.values = self.compiled([ca.vertcat(self._checks, self.objective, self.rows)])
         self.size = self.values.function.n_instructions()
         self.confirmed = 0.0  # errors that CasADi passed over and the formulas showed; -inf once one did not
+
+    def compiled(self, outputs: Sequence[Any], *more: Any) -> "_WithGiven":
+        """A function of the changing cells, and of any `more` symbols."""
+        return _WithGiven([self.x, *more], outputs, self.given)
 
     @cached_property
     def _slope(self) -> Any:
@@ -42,16 +56,21 @@ class Graph:
 
     @cached_property
     def gradient(self) -> Compiled:
-        return Compiled([self.x], [self._slope])
+        return self.compiled([self._slope])
+
+    @cached_property
+    def value_gradient(self) -> Compiled:
+        """In one call: the failed guards, the sum of what must be finite, the loss and its gradient."""
+        return self.compiled([ca.vertcat(self._checks, self.loss, self._slope)])
 
     @cached_property
     def jacobian(self) -> Compiled:
-        return Compiled([self.x], [ca.vec(ca.jacobian(self.rows, self.x))])
+        return self.compiled([ca.vec(ca.jacobian(self.rows, self.x))])
 
     @cached_property
     def hessian(self) -> "SymmetricMatrix":
         direction = ca.SX.sym("direction", self.x.numel())
-        return SymmetricMatrix(self.x, direction, ca.jtimes(self._slope, self.x, direction))
+        return SymmetricMatrix(self, direction, ca.jtimes(self._slope, self.x, direction))
 
     @cached_property
     def is_linear(self) -> bool:
@@ -59,11 +78,20 @@ class Graph:
         return straight and bool(ca.is_linear(ca.vertcat(self.loss, self.rows), self.x))
 
 
+class _WithGiven(Compiled):
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], given: Given) -> None:
+        super().__init__([*inputs, given.symbols], outputs)
+        self._given = given.values
+
+    def __call__(self, *arguments: Vector) -> list[Vector]:
+        return super().__call__(*arguments, self._given)
+
+
 class SymmetricMatrix:
     """A matrix known by its products with vectors. Columns that share no row are found in one product."""
 
-    def __init__(self, x: Any, direction: Any, product: Any) -> None:
-        self.product, n = Compiled([x, direction], [product]), x.numel()
+    def __init__(self, graph: Graph, direction: Any, product: Any) -> None:
+        self.product, n = graph.compiled([product], direction), graph.x.numel()
         self.filled = np.zeros((n, n), dtype=bool)
         self.filled[tuple(self.product.function.jac_sparsity(0, 1).get_triplet())] = True
         self.filled |= self.filled.T
@@ -96,15 +124,18 @@ class Surface:
     def __init__(self, problem: Problem, seconds: float) -> None:
         self.problem = problem
         self.deadline = time.monotonic() + seconds
-        self.effort = 0.0
         self.literal = False  # always use the formulas themselves for values
+        self.symbols = ca.SX.sym("x", len(problem.keys))
+        self.forget()
+
+    def forget(self) -> None:
+        self.effort = 0.0
         self.kinked = self.stepped = False
-        self._symbols = ca.SX.sym("x", len(problem.keys))
+        self.has_holes = False  # an error value has been met
         self._graph: Graph | None = None
         self._exact_at = b""
         self._latest: tuple[bytes, list[float] | None] = b"", None
         self._curved = b"", np.empty(0)  # the latest Hessian, and where
-        self._passes = 0
 
     @property
     def seconds_left(self) -> float:
@@ -119,7 +150,7 @@ class Surface:
             found = self._latest[1]
         else:
             found = problem.measure(x.tolist())
-            self._latest, self._passes = (x.tobytes(), found), trial.passes
+            self._latest = x.tobytes(), found
             self.effort += _PER_CELL * len(trial.reads) * (1 + trial.passes)
         self.effort += _PER_CALL
         return np.full(1 + len(self.problem.rows), np.nan) if found is None else np.array(found)
@@ -153,25 +184,27 @@ class Surface:
         if self.seconds_left < 0:
             raise OutOfTime
         found = None if self.literal else self._compiled(x)
-        return self.exact(x) if found is None else found
+        found = self.exact(x) if found is None else found
+        self.has_holes = self.has_holes or math.isnan(found[0])
+        return found
 
     def graph(self, x: Vector) -> Graph | None:
         """One that holds at x, unless the formulas give an error there."""
         if x.tobytes() != self._exact_at and self._compiled(x) is None:
-            trial, tape = self.problem.trial, Tape()
-            if self.problem.calculation.loops:
-                self.exact(x * 1.1 + 1e-3)  # to learn how many passes a circle needs from a distance
-                trial.fewest_passes = self._passes + 3
-            cells = [
-                Traced(*pair, tape) for pair in zip(x.tolist(), ca.vertsplit(self._symbols), strict=True)
-            ]
-            measures, trial.fewest_passes = self.problem.measure(cells), 0
-            self.effort += 5 * _PER_CELL * len(trial.reads) * (1 + trial.passes)
-            if measures is None:
+            if (graph := self.trace(x)) is None:
                 return None
-            self._graph, self._exact_at = Graph(self.problem, self._symbols, tape, measures), x.tobytes()
-            self.kinked, self.stepped = self.kinked or tape.kinked, self.stepped or tape.stepped
+            self.adopt(graph, x)
         return self._graph
+
+    def adopt(self, graph: Graph, x: Vector) -> None:
+        self._graph, self._exact_at = graph, x.tobytes()
+        self.kinked, self.stepped = self.kinked or graph.tape.kinked, self.stepped or graph.tape.stepped
+
+    def trace(self, x: Vector) -> Graph | None:
+        tape = Tape()
+        measures = self.problem.traced(x, self.symbols, tape)
+        self.effort += 5 * _PER_CELL * len(self.problem.trial.reads) * (1 + self.problem.trial.passes)
+        return None if measures is None else Graph(self.problem, self.symbols, tape, measures)
 
     def gradient(self, x: Vector) -> Vector:
         if (graph := self.graph(x)) is None:

@@ -1,9 +1,11 @@
 """A Solver model with its cells found: the changing cells, their bounds, and the other constraints."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from xlstam import limits
@@ -12,7 +14,7 @@ from xlstam.errors import listed
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.compiler import Code, Compiler
 from xlstam.formula.syntax import Unreadable, parse
-from xlstam.formula.traced import Number
+from xlstam.formula.traced import Number, Tape, Traced
 from xlstam.formula.values import FAULTS, Frozen, Key, Place, Ref, Volatile, array, number
 from xlstam.solver.saved_models import Constraint, SolverModel
 from xlstam.workbook.book import Formula, shown
@@ -48,23 +50,24 @@ class Problem:
         self.notes: list[str] = []
         if model.damage:
             raise Stale(model.damage)
-        self.objective, *others = self._cells(model.objective, "objective")
-        if others:
-            raise Stale(f"the objective {model.objective} is more than one cell")
-        self.keys = self._changing(self._cells(model.changing, "changing cells"), released)
-        if not self.contents.is_computed(self.objective) and self.objective not in self.keys:
+        self.objective = self._objective()
+        self._aims = [self.objective] if self.objective else []
+        self.keys = self._changing(self.cells(model.changing, "changing cells"), released)
+        if self.objective and not self.contents.is_computed(self.objective) and self.objective not in self.keys:
             raise Stale(f"the objective {self.contents.label(self.objective)} holds no formula")
         self.contents.admit(self.keys)
-        calculation.compute([self.objective])
+        calculation.compute(self._aims)
         self.start = np.array([calculation.values.get(key) or 0.0 for key in self.keys])
         self.lower, self.upper = np.full(len(self.keys), -np.inf), np.full(len(self.keys), np.inf)
         self.whole = np.zeros(len(self.keys), dtype=bool)
         self.rows: list[Row] = []
         self._right_sides: list[Code] = []
         self._positions = {key: i for i, key in enumerate(self.keys)}
-        self._reads: list[Any] = [self.objective]
+        self._reads: list[Any] = [*self._aims]
         for constraint in model.constraints:
             self._add(constraint)
+        if not self._aims and not self.rows:
+            raise Stale("no objective")
         if model.non_negative:
             self.lower[self.lower == -np.inf] = 0.0
         self.lower[self.whole], self.upper[self.whole] = (
@@ -77,7 +80,7 @@ class Problem:
         self.sizes = np.array([max(1.0, abs(row.limit)) for row in self.rows])
         self.used = calculation.precedents(self._reads)
         self._review_frozen()
-        self.outputs = [self.objective, *(row.key for row in self.rows)]
+        self.outputs = [*self._aims, *(row.key for row in self.rows)]
         self.at_start = self._measured(calculation)
         self.trial = calculation.varying(self.keys)
         # In the order already found, no formula has to wait for another and start again.
@@ -88,6 +91,15 @@ class Problem:
 
     def label(self, i: int) -> str:
         return self.contents.label(self.keys[i])
+
+    def _objective(self) -> Key | None:
+        """Without one, Solver looks for any point that meets the constraints."""
+        if not self.model.objective and self.model.constraints:
+            return None
+        objective, *others = self.cells(self.model.objective, "objective")
+        if others:
+            raise Stale(f"the objective {self.model.objective} is more than one cell")
+        return objective
 
     def _code(self, text: str, what: str) -> Code:
         try:
@@ -101,7 +113,7 @@ class Problem:
         except Frozen as frozen:
             raise Unsolvable(f"unsupported: {frozen}, in the {what}") from None
 
-    def _cells(self, text: str, what: str) -> list[Key]:
+    def cells(self, text: str, what: str) -> list[Key]:
         if not text:
             raise Stale(f"no {what}")
         found, _ = self._evaluated(self._code(text, what), what)
@@ -134,7 +146,7 @@ class Problem:
         return [key for key in keys if key in free]
 
     def _add(self, constraint: Constraint) -> None:
-        keys, relation = self._cells(constraint.left, "constraints"), constraint.relation
+        keys, relation = self.cells(constraint.left, "constraints"), constraint.relation
         if relation == "different":
             raise Unsolvable(f"unsupported: the all-different constraint on {constraint.left}")
         if relation in ("integer", "binary"):
@@ -185,25 +197,45 @@ class Problem:
         for reason, cells in reasons.items():
             self.notes.append(f"Cells with {reason}, are held at their stored values: {listed(cells, 4)}.")
 
-    def measure(self, x: list[Number]) -> list[Number] | None:
+    def measure(self, x: list[Number], also: Mapping[Key, Number] | None = None) -> list[Number] | None:
         """By the formulas themselves: the objective, then each row's excess. None if any is an error."""
-        self.trial.assign(dict(zip(self.keys, x, strict=True)))
+        self.trial.assign({**dict(zip(self.keys, x, strict=True)), **(also or {})})
         self.trial.compute(self._order)
         measures = self._measured(self.trial)
         unknown = {key for key, why in self.trial.frozen.items() if not isinstance(why, Volatile)}
         return None if unknown and unknown & self.trial.dependants(self.keys) else measures
 
+    def traced(
+        self, x: Vector, symbols: Any, tape: Tape, also: Mapping[Key, Traced] | None = None
+    ) -> list[Number] | None:
+        """`measure`, as expressions in `symbols`. `also` is for cells that `varying` has set free."""
+        others = also or {}
+        if self.calculation.loops:
+            # A circle is unrolled to as many passes as it needs from a distance.
+            self.measure((x * 1.1 + 1e-3).tolist(), {key: cell.value for key, cell in others.items()})
+            self.trial.fewest_passes = self.trial.passes + 3
+        cells = [Traced(*pair, tape) for pair in zip(x.tolist(), ca.vertsplit(symbols), strict=True)]
+        measures, self.trial.fewest_passes = self.measure(cells, others), 0
+        return measures
+
+    def varying(self, others: Sequence[Key]) -> "Problem":
+        """A copy in which these cells too are given values at each `measure`, in place of any formulas."""
+        problem = object.__new__(Problem)
+        vars(problem).update(vars(self))
+        problem.trial = self.calculation.varying([*self.keys, *others])
+        return problem
+
     def left_sides(self, x: Vector) -> list[float]:
         self.trial.assign(dict(zip(self.keys, x.tolist(), strict=True)))
-        found = self.trial.compute(self.outputs[1:])
+        found = self.trial.compute([row.key for row in self.rows])
         return [float(value or 0) if isinstance(value, float | bool | None) else math.nan for value in found]
 
     def _measured(self, trial: Calculation) -> list[Number] | None:
         found = trial.compute(self.outputs)
         try:
             rights = [trial.evaluate(code, self.sheet)[0] for code in self._right_sides]
-            measures = [number(found[0])]
-            for row, left in zip(self.rows, found[1:], strict=True):
+            measures = [number(found[0]) if self._aims else 0.0]
+            for row, left in zip(self.rows, found[len(self._aims) :], strict=True):
                 right = row.limit if row.block < 0 else rights[row.block][row.item]
                 measures.append(right - number(left) if row.relation == ">=" else number(left) - right)
         except (*FAULTS, Frozen):

@@ -87,7 +87,7 @@ def _model(sheet: str, names: dict[str, str]) -> SolverModel:
         right = names.get(f"rhs{n}", "#REF!") if RELATIONS[relation] <= 3 else ""
         constraints.append(Constraint(names.get(f"lhs{n}", "#REF!"), relation, right))
     blocks = sorted((key for key in names if re.fullmatch(r"adj\d*", key)), key=lambda key: (len(key), key))
-    sense = word("typ", SENSES, 1)
+    sense = word("typ", SENSES, 1) if names.get("opt") else "minimise"
     return SolverModel(
         sheet,
         names.get("opt", ""),

@@ -258,7 +258,8 @@ class Search:
             return False
         z, lower, upper = self._scaled()
         scaled = ca.SX.sym("z", z.size)
-        loss, rows = ca.substitute([graph.loss, graph.rows], [graph.x], [scaled * self.scale])
+        old, new = [graph.x, graph.given.symbols], [scaled * self.scale, ca.SX(ca.DM(graph.given.values))]
+        loss, rows = ca.substitute([graph.loss, graph.rows], old, new)
         settings = {"print_level": 0, "sb": "yes", "tol": 1e-10, "constr_viol_tol": 1e-8, "max_iter": 1000}
         settings |= {"bound_relax_factor": 0.0, "max_wall_time": max(self.surface.seconds_left, 0.1)}
         options = {"ipopt": settings, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
