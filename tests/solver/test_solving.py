@@ -194,7 +194,9 @@ def test_standard_errors_of_a_likelihood():
         cell.standard_error for cell in outcome_of(formula, [40, 30], cells=GROWTH, likelihood=True).cells
     ]
     assert errors == pytest.approx([sd / math.sqrt(8), sd / 4])
-    assert all(math.isnan(cell.standard_error) for cell in outcome_of(formula, [40, 30], cells=GROWTH).cells)
+    assert [
+        cell.standard_error for cell in outcome_of(formula, [40, 30], cells=GROWTH).cells
+    ] == pytest.approx(errors)
 
 
 def test_confounded_cells_get_no_standard_error():

@@ -41,14 +41,44 @@ def solve(
             "--likelihood", help="The objective is a negative log likelihood: give standard errors."
         ),
     ] = False,
+    watch: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CELLS", help="Give these cells, such as your SSB, with standard errors."),
+    ] = None,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CELL", help="Give this cell's profile and its 95% interval. Repeatable."),
+    ] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Resample the observations and refit, N times.")
+    ] = None,
+    observations: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CELLS", help="One block to resample. Repeatable. Default: found from the formulas."
+        ),
+    ] = None,
+    raw_residuals: Annotated[
+        bool, typer.Option("--raw-residuals", help="Draw residuals as they are: neither centred nor widened.")
+    ] = False,
+    own_sample: Annotated[
+        bool,
+        typer.Option("--own-sample", help="Bootstrap with the sample that the workbook draws with RAND."),
+    ] = False,
+    sample: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CELLS", help="Where that sample is, once for each --observations."),
+    ] = None,
     starts: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="Starting points.")] = 1,
-    seed: Annotated[int, typer.Option(min=0, metavar="S", help="Random seed for the starts.")] = 1,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="S", help="For the starts and the bootstrap. Default: 1.")
+    ] = None,
     seconds: Annotated[float, typer.Option(metavar="T", help="Time limit for each model.")] = 300,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Solve a workbook's Solver models, and add a report sheet."""
+    """Solve a workbook's Solver models, with intervals for any of its cells, and add a report."""
     run(
         lambda progress: xlstam.solve(
             book,
@@ -67,6 +97,13 @@ def solve(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
+            watch=watch or (),
+            profile=profile or (),
+            bootstrap=bootstrap,
+            observations=observations or (),
+            raw_residuals=raw_residuals,
+            own_sample=own_sample,
+            sample=sample or (),
         ),
         as_json,
     )

@@ -1,14 +1,16 @@
-"""The report sheet of `xlstam solve`."""
+"""The report of `xlstam solve`."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
 from xlstam.formula.contents import Contents
-from xlstam.formula.values import Key
 from xlstam.reports.layout import lay_out
 from xlstam.reports.report import Page, Table
-from xlstam.solver.solving import SOLVED, Effort, Outcome
+from xlstam.reports.solve_cells import CellNames, figures
+from xlstam.reports.solve_uncertainty_pages import uncertainty_pages
+from xlstam.solver.solving import SOLVED, Outcome
+from xlstam.solver.starts import Effort
 from xlstam.version import VERSION
 from xlstam.workbook.cells import address
 from xlstam.workbook.new_sheet import NewSheet
@@ -22,9 +24,9 @@ def models_table(outcomes: Sequence[Outcome]) -> Table:
         {
             "Sheet": outcome.sheet,
             "Objective": _aim(outcome),
-            "Before": _figures(outcome.start_objective, 10),
-            "After": _figures(outcome.objective, 10),
-            "Largest violation": _figures(outcome.max_violation, 2),
+            "Before": figures(outcome.start_objective, 10),
+            "After": figures(outcome.objective, 10),
+            "Largest violation": figures(outcome.max_violation, 2),
             "Status": outcome.status,
         }
         for outcome in outcomes
@@ -32,14 +34,14 @@ def models_table(outcomes: Sequence[Outcome]) -> Table:
     return Table("Models", pd.DataFrame(rows), formats="General", digits=10)
 
 
-def report_sheet(
+def report_sheets(
     contents: Contents, outcomes: Sequence[Outcome], effort: Effort, notes: Sequence[str]
-) -> NewSheet:
-    tables = [models_table(outcomes)]
+) -> list[NewSheet]:
+    tables, names = [models_table(outcomes)], CellNames(contents)
     for outcome in outcomes:
-        if outcome.objective_cell and not outcome.status.startswith("stale"):
-            tables.append(_cells_table(contents, outcome))
-            tables += [_constraints_table(contents, outcome)] if outcome.constraints else []
+        if outcome.cells and not outcome.status.startswith("stale"):
+            tables.append(_cells_table(names, outcome))
+            tables += [_constraints_table(names, outcome)] if outcome.constraints else []
     failed = [
         outcome for outcome in outcomes if outcome.status != SOLVED and not outcome.status.startswith("stale")
     ]
@@ -51,50 +53,25 @@ def report_sheet(
         notes=[f"Solved by xlstam {VERSION}{starts}. The solutions are in the changing cells.", *notes],
         alerts=[f"{outcome.sheet} is not solved ({outcome.status})." for outcome in failed],
     )
-    (sheet,) = lay_out([page])
+    sheet, *others = lay_out([page, *uncertainty_pages(names, outcomes)])
     sheet.widths |= {column: max(sheet.widths[column], 16) for column in (3, 4, 5)}
-    return sheet
-
-
-def _figures(value: float, digits: int = 8) -> float:
-    """A column holds numbers of every size, so no one format suits it. The changing cells keep all digits."""
-    return float(f"{value:.{digits}g}")
+    return [sheet, *others]
 
 
 def _aim(outcome: Outcome) -> str:
     if outcome.objective_cell is None:
-        return ""
+        return "meet the constraints" if outcome.cells else ""
     cell, model = address(*outcome.objective_cell[1:]), outcome.model
     return f"{cell} to {model.target:g}" if model.sense == "value" else f"{model.sense} {cell}"
 
 
-def _cell(contents: Contents, outcome: Outcome, key: Key) -> dict[str, str]:
-    """A cell's address, and what a reader would take to be its name."""
-    own = contents.sheets[key[0]].name == outcome.sheet
-    return {"Cell": address(*key[1:]) if own else contents.label(key), "Label": _label(contents, key)}
-
-
-def _label(contents: Contents, key: Key) -> str:
-    sheet, row, column = key
-    if isinstance(beside := contents.stored.get((sheet, row, column - 1)), str):
-        return beside.strip()[:40]
-    for above in range(row - 1, max(row - 300, 0), -1):
-        heading = contents.stored.get((sheet, above, column))
-        if isinstance(heading, str):
-            index = f" {beside:g}" if isinstance(beside, float) and beside.is_integer() else ""
-            return heading.strip()[:40] + index
-        if heading is None:
-            break
-    return ""
-
-
-def _cells_table(contents: Contents, outcome: Outcome) -> Table:
+def _cells_table(names: CellNames, outcome: Outcome) -> Table:
     rows = [
-        _cell(contents, outcome, cell.key)
+        names.columns(outcome.sheet, cell.key)
         | {
-            "Before": _figures(cell.before),
-            "After": _figures(cell.after),
-            "Standard error": _figures(cell.standard_error, 4),
+            "Before": figures(cell.before),
+            "After": figures(cell.after),
+            "Standard error": figures(cell.standard_error, 4),
             "Remark": cell.remark,
         }
         for cell in outcome.cells
@@ -104,14 +81,14 @@ def _cells_table(contents: Contents, outcome: Outcome) -> Table:
     return Table(f"{outcome.sheet}: changing cells", pd.DataFrame(rows), note, "General")
 
 
-def _constraints_table(contents: Contents, outcome: Outcome) -> Table:
+def _constraints_table(names: CellNames, outcome: Outcome) -> Table:
     many = len(outcome.constraints) > _SLACK_ROWS
     rows = [
-        _cell(contents, outcome, row.key)
+        names.columns(outcome.sheet, row.key)
         | {
-            "Value": _figures(row.value),
+            "Value": figures(row.value),
             "Relation": row.relation,
-            "Limit": _figures(row.limit),
+            "Limit": figures(row.limit),
             "State": row.state,
         }
         for row in outcome.constraints

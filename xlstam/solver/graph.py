@@ -35,7 +35,9 @@ class Given:
 class Graph:
     """The expressions along one path through the formulas."""
 
-    def __init__(self, problem: Problem, symbols: Any, tape: Tape, measures: list[Any], given: Given | None = None) -> None:
+    def __init__(
+        self, problem: Problem, symbols: Any, tape: Tape, measures: list[Any], given: Given | None = None
+    ) -> None:
         self.x, self.tape, self.given = symbols, tape, given or Given()
         self.objective = tape.node(measures[0])
         self.loss = problem.loss(self.objective)
@@ -71,11 +73,6 @@ class Graph:
     def hessian(self) -> "SymmetricMatrix":
         direction = ca.SX.sym("direction", self.x.numel())
         return SymmetricMatrix(self, direction, ca.jtimes(self._slope, self.x, direction))
-
-    @cached_property
-    def is_linear(self) -> bool:
-        straight = not (self.tape.guards or self.tape.kinked or self.tape.stepped or self.tape.pinned)
-        return straight and bool(ca.is_linear(ca.vertcat(self.loss, self.rows), self.x))
 
 
 class _WithGiven(Compiled):

@@ -1,47 +1,17 @@
-"""Models with integer cells: HiGHS if linear, otherwise enumeration or branch and bound."""
+"""Nonlinear models with integer cells: enumeration, or branch and bound."""
 
 import heapq
 import itertools
 import math
 
-import casadi as ca
 import numpy as np
 
 from xlstam.engine.objective import Array as Vector
-from xlstam.solver.graph import Graph, OutOfTime, Surface
-from xlstam.solver.problem import Unsolvable
+from xlstam.solver.graph import OutOfTime, Surface
 from xlstam.solver.search import Point, Search
 
 NODES = 5_000
 _COMBINATIONS = 20_000  # to try them all; a hundredth of it if each needs a search of the other cells
-
-
-def linear_solution(surface: Surface, graph: Graph, x: Vector) -> tuple[Vector | None, bool]:
-    """The best point of a linear model, if it has a feasible one, and whether it is proved to be the best."""
-    from scipy import optimize
-
-    problem = surface.problem
-    slopes = ca.Function("slopes", [graph.x], [ca.jacobian(graph.rows, graph.x)])(x).sparse()
-    limits = -graph.values(np.zeros(x.size))[0][3:]
-    rows = optimize.LinearConstraint(slopes, np.where(problem.equal, limits, -np.inf), limits)
-
-    def solve(costs: Vector) -> optimize.OptimizeResult:
-        return optimize.milp(
-            costs / (np.abs(costs).max() or 1.0),
-            integrality=problem.whole,
-            bounds=optimize.Bounds(problem.lower, problem.upper),
-            constraints=[rows] if limits.size else [],
-            options={"time_limit": max(surface.seconds_left, 0.1), "mip_rel_gap": 0.0},
-        )
-
-    found = solve(surface.gradient(x))
-    if found.status == 3 or (found.status == 4 and solve(np.zeros(x.size)).success):
-        raise Unsolvable("unbounded: the objective improves without limit. Add bounds or constraints")
-    if found.x is None:
-        return None, found.status != 1
-    return np.clip(
-        np.where(problem.whole, np.round(found.x), found.x), problem.lower, problem.upper
-    ), found.success
 
 
 class IntegerSearch:

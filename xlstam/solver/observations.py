@@ -18,6 +18,8 @@ from xlstam.solver.squares import Residual, Squares
 
 _DEEPEST = 12  # operations between a residual and its observation
 _FEW = 2  # a number that more residuals than this share is a constant of the model
+# Operations that put an observation on another scale. Others, such as EXP, belong to a model of the data.
+_SCALES = (*SUMS, *PRODUCTS, *POWERS, *LOGARITHMS, ca.OP_SQRT, ca.OP_NEG, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO)
 
 
 class Way(IntEnum):
@@ -101,11 +103,15 @@ class Structure:
         for part in (part for some in parts for part in some if part.way is not Way.TERM):
             signs[part.node].add(part.sign)
         found = []
-        for residual, weight, part in zip(residuals, self.squares.weights.tolist(), chosen, strict=True):
+        weights = self.squares.weights.tolist()
+        for residual, weight, some, part in zip(residuals, weights, parts, chosen, strict=True):
             if part and (key := self._cell(part.node, sharers, computed)):
                 indirect = part.way is Way.SCALED or len(signs[part.node]) > 1
                 doubt = Doubt.INDIRECT if indirect else Doubt.NONE
-                found.append(Meeting(residual, key, weight, Doubt.PRIOR if self._is_prior(residual) else doubt))
+                fitted = [other.node for other in some if other.node in self.moving]
+                if len(fitted) == 1 and self._one_cell(fitted[0]) and counts[fitted[0]] <= _FEW:
+                    doubt = Doubt.PRIOR
+                found.append(Meeting(residual, key, weight, doubt))
         return found
 
     def _parts(self, part: _Part, depth: int) -> Iterator[_Part]:
@@ -163,11 +169,6 @@ class Structure:
             node = operands[0]
         return node in self._changing
 
-    def _is_prior(self, residual: Residual) -> bool:
-        parts = self._parts(_Part(residual.node, 1, Way.TERM), 0)
-        fitted = [part.node for part in parts if part.node in self.moving]
-        return len(fitted) == 1 and self._one_cell(fitted[0])
-
     def _sharers(self, chosen: list[Node]) -> dict[Node, int]:
         """In how many of the chosen parts each node is used."""
         bits = defaultdict[Node, int](int, {node: 1 << i for i, node in enumerate(dict.fromkeys(chosen))})
@@ -186,6 +187,8 @@ class Structure:
         while node not in self.leaves:
             if not (forked and holder):
                 holder = computed.get(node, holder)
+            if holder and node.op not in _SCALES:
+                return holder
             operands = list(dict.fromkeys(one for one in node.operands if one in self._with_data))
             if len(operands) == 2:
                 forked = True

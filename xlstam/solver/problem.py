@@ -15,7 +15,7 @@ from xlstam.formula.calculate import Calculation
 from xlstam.formula.compiler import Code, Compiler
 from xlstam.formula.syntax import Unreadable, parse
 from xlstam.formula.traced import Number, Tape, Traced
-from xlstam.formula.values import FAULTS, Frozen, Key, Place, Ref, Volatile, array, number
+from xlstam.formula.values import FAULTS, Area, Frozen, Key, Place, Ref, Volatile, array, number
 from xlstam.solver.saved_models import Constraint, SolverModel
 from xlstam.workbook.book import Formula, shown
 
@@ -42,6 +42,33 @@ class Row:
     limit: float  # the right side at the start
 
 
+def areas_of(calculation: Calculation, sheet: int, text: str, what: str) -> tuple[Area, ...]:
+    """The ranges that this text means in a formula on `sheet`."""
+    if not text:
+        raise Stale(f"no {what}")
+    found, _ = _evaluated(calculation, sheet, _code(calculation, sheet, text, what), what)
+    if type(found) is not Ref or any(
+        area.sheet >= len(calculation.contents.book.sheets) for area in found.areas
+    ):
+        problem = "a deleted cell (#REF!)" if "#REF!" in text else "something that is not a cell here"
+        raise Stale(f"{problem} in the {what}, {text.replace('$', '')}")
+    return tuple(found.areas)
+
+
+def _code(calculation: Calculation, sheet: int, text: str, what: str) -> Code:
+    try:
+        return Compiler(calculation.contents, sheet, True).anything(parse(text.removeprefix("=")))
+    except Unreadable as error:
+        raise Stale(f"cannot read the {what}, {text} ({error})") from None
+
+
+def _evaluated(calculation: Calculation, sheet: int, code: Code, what: str) -> tuple[Any, list[Any]]:
+    try:
+        return calculation.evaluate(code, sheet)
+    except Frozen as frozen:
+        raise Unsolvable(f"unsupported: {frozen}, in the {what}") from None
+
+
 class Problem:
     def __init__(self, calculation: Calculation, model: SolverModel, released: dict[Key, Formula]) -> None:
         """`released` receives the formulas that were taken out of changing cells."""
@@ -52,8 +79,12 @@ class Problem:
             raise Stale(model.damage)
         self.objective = self._objective()
         self._aims = [self.objective] if self.objective else []
-        self.keys = self._changing(self.cells(model.changing, "changing cells"), released)
-        if self.objective and not self.contents.is_computed(self.objective) and self.objective not in self.keys:
+        self.keys = self._changing(self._cells(model.changing, "changing cells"), released)
+        if (
+            self.objective
+            and not self.contents.is_computed(self.objective)
+            and self.objective not in self.keys
+        ):
             raise Stale(f"the objective {self.contents.label(self.objective)} holds no formula")
         self.contents.admit(self.keys)
         calculation.compute(self._aims)
@@ -68,8 +99,8 @@ class Problem:
             self._add(constraint)
         if not self._aims and not self.rows:
             raise Stale("no objective")
-        if model.non_negative:
-            self.lower[self.lower == -np.inf] = 0.0
+        self.assumed_non_negative = (self.lower == -np.inf) & model.non_negative
+        self.lower[self.assumed_non_negative] = 0.0
         self.lower[self.whole], self.upper[self.whole] = (
             np.ceil(self.lower[self.whole]),
             np.floor(self.upper[self.whole]),
@@ -96,36 +127,17 @@ class Problem:
         """Without one, Solver looks for any point that meets the constraints."""
         if not self.model.objective and self.model.constraints:
             return None
-        objective, *others = self.cells(self.model.objective, "objective")
+        objective, *others = self._cells(self.model.objective, "objective")
         if others:
             raise Stale(f"the objective {self.model.objective} is more than one cell")
         return objective
 
-    def _code(self, text: str, what: str) -> Code:
-        try:
-            return Compiler(self.contents, self.sheet, True).anything(parse(text.removeprefix("=")))
-        except Unreadable as error:
-            raise Stale(f"cannot read the {what}, {text} ({error})") from None
-
-    def _evaluated(self, code: Code, what: str) -> tuple[Any, list[Any]]:
-        try:
-            return self.calculation.evaluate(code, self.sheet)
-        except Frozen as frozen:
-            raise Unsolvable(f"unsupported: {frozen}, in the {what}") from None
-
-    def cells(self, text: str, what: str) -> list[Key]:
-        if not text:
-            raise Stale(f"no {what}")
-        found, _ = self._evaluated(self._code(text, what), what)
-        if type(found) is not Ref or any(
-            area.sheet >= len(self.contents.book.sheets) for area in found.areas
-        ):
-            problem = "a deleted cell (#REF!)" if "#REF!" in text else "something that is not a cell here"
-            raise Stale(f"{problem} in the {what}, {text.replace('$', '')}")
+    def _cells(self, text: str, what: str) -> list[Key]:
+        areas = areas_of(self.calculation, self.sheet, text, what)
         most = limits.PARAMETERS if what == "changing cells" else CONSTRAINED_CELLS
-        if (count := sum(area.height * area.width for area in found.areas)) > most:
+        if (count := sum(area.height * area.width for area in areas)) > most:
             raise Unsolvable(f"too large: {count:,} cells in the {what}, and the limit is {most:,}")
-        return list(dict.fromkeys(key for area in found.areas for key in area.cells()))
+        return list(dict.fromkeys(key for area in areas for key in area.cells()))
 
     def _changing(self, keys: list[Key], released: dict[Key, Formula]) -> list[Key]:
         """A formula gives way to a value, as in Excel's Solver. Labels and array formulas are kept."""
@@ -146,7 +158,7 @@ class Problem:
         return [key for key in keys if key in free]
 
     def _add(self, constraint: Constraint) -> None:
-        keys, relation = self.cells(constraint.left, "constraints"), constraint.relation
+        keys, relation = self._cells(constraint.left, "constraints"), constraint.relation
         if relation == "different":
             raise Unsolvable(f"unsupported: the all-different constraint on {constraint.left}")
         if relation in ("integer", "binary"):
@@ -161,13 +173,13 @@ class Problem:
                 self.lower[chosen] = np.maximum(self.lower[chosen], 0)
                 self.upper[chosen] = np.minimum(self.upper[chosen], 1)
             return
-        side = self._code(constraint.right, "constraints")
+        side = _code(self.calculation, self.sheet, constraint.right, "constraints")
 
         def right(at: Place) -> list[Number]:
             return [number(x) for x in array(side(at)).flat]
 
         try:
-            limits, reads = self._evaluated(right, "constraints")
+            limits, reads = _evaluated(self.calculation, self.sheet, right, "constraints")
         except FAULTS:
             raise Stale(f"the right side of {constraint} is not a number") from None
         if len(limits) not in (1, len(keys)):

@@ -64,7 +64,9 @@ class Refitter:
         """`x` is the optimum for the surface's present numbers; `unit` is the loss that matters to a likelihood."""
         self.surface, self.x, self._unit = surface, x, unit * _LOOSER
         problem, self._graph = surface.problem, surface.graph(x)
-        self._quick = bool(self._graph and not (problem.rows or problem.whole.any() or self._graph.tape.pinned))
+        self._quick = bool(
+            self._graph and not (problem.rows or problem.whole.any() or self._graph.tape.pinned)
+        )
         if self._quick:
             hessian = np.nan_to_num(surface.hessian(x))
             bend = np.abs(hessian.diagonal())
@@ -103,7 +105,11 @@ class Refitter:
             x = found.x * self._scale
             if found.converged:
                 return x
-        search = IntegerSearch(surface, x) if problem.whole.any() else Search(surface, x, problem.lower, problem.upper)
+        search = (
+            IntegerSearch(surface, x)
+            if problem.whole.any()
+            else Search(surface, x, problem.lower, problem.upper)
+        )
         try:
             finished = search.run() if isinstance(search, IntegerSearch) else search.run(thorough=False)
         except OutOfTime:

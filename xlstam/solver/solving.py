@@ -1,34 +1,29 @@
 """Solves one Solver model, and confirms the answer with the formulas themselves."""
 
 import math
+import os
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xlstam.engine.objective import Array as Vector
-from xlstam.engine.parallel import Workers
-from xlstam.errors import listed
+from xlstam.errors import InputError, XlstamError, listed
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.values import Key
+from xlstam.solver.bootstrap import Observed
 from xlstam.solver.graph import Surface
-from xlstam.solver.integers import linear_solution
+from xlstam.solver.linear import linear_form, linear_solution
+from xlstam.solver.poles import pole
 from xlstam.solver.problem import Problem, Stale, Unsolvable
 from xlstam.solver.saved_models import SolverModel
 from xlstam.solver.search import HUGE, PRECISION, Point
-from xlstam.solver.standard_errors import standard_errors
-from xlstam.solver.starts import confirmed, searched, usable_start
+from xlstam.solver.standard_errors import NoErrors
+from xlstam.solver.starts import Effort, confirmed, searched, usable_start
+from xlstam.solver.uncertainty import Uncertainty, model_covariance
 from xlstam.workbook.book import Formula
 
 SOLVED = "solved"
-
-
-@dataclass(frozen=True)
-class Effort:
-    starts: int = 1
-    seed: int = 1
-    seconds: float = 300.0  # for each model
-    workers: Workers = field(default_factory=Workers)
 
 
 @dataclass(frozen=True)
@@ -64,6 +59,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     used: frozenset[Key] = field(default=frozenset(), repr=False)  # every cell that the model reads
     replaced: frozenset[Key] = frozenset()  # the changing cells that lose a formula
+    uncertainty: Uncertainty | None = field(default=None, repr=False)
 
     @property
     def sheet(self) -> str:
@@ -79,7 +75,12 @@ def solve_model(
 ) -> Outcome:
     """Changes no value. The outcome says what to change, and is never worse than a feasible start."""
     released: dict[Key, Formula] = {}
-    outcome = _solved(calculation, model, effort, likelihood, released)
+    try:
+        outcome = _solved(calculation, model, effort, likelihood, released)
+    except InputError as error:
+        outcome = Outcome(model, f"unsupported: {error}")
+    except Exception as error:
+        outcome = Outcome(model, f"failed: {fault_of(error)}")
     if released and outcome.changes:
         cells = listed(map(calculation.contents.label, released))
         note = f"Changing cells held formulas, which values have replaced, as Solver does: {cells}."
@@ -87,6 +88,13 @@ def solve_model(
     if released:
         calculation.restore(released)
     return outcome
+
+
+def fault_of(error: Exception) -> str:
+    """Words for an error in one model, which must not cost the workbook's other models."""
+    if isinstance(error, XlstamError) or os.environ.get("XLSTAM_TRACEBACK"):
+        raise error
+    return f"a fault in xlstam ({type(error).__name__}: {error}). Set XLSTAM_TRACEBACK=1 to see where, and report it"
 
 
 def _solved(
@@ -109,6 +117,8 @@ def _solved(
             best, status, method = start, str(reason), ""
         surface.deadline = math.inf
         outcome = _described(surface, best.x, status, likelihood, effort)
+    if not problem.objective:
+        return replace(outcome, method=method, objective=math.nan)
     return replace(outcome, method=method, start_objective=float(surface.exact(problem.start)[0]))
 
 
@@ -118,8 +128,9 @@ def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, 
     if problem.used.isdisjoint(problem.keys):
         raise Stale("neither the objective nor a constraint depends on the changing cells")
     graph, ends = surface.graph(first), []
-    if graph is not None and (problem.rows or problem.whole.any() or first.size < 300) and graph.is_linear:
-        x, finished = linear_solution(surface, graph, first)
+    worth_a_look = graph is not None and (problem.rows or problem.whole.any() or first.size < 300)
+    if graph is not None and worth_a_look and (linear := linear_form(problem, graph)):
+        x, finished = linear_solution(surface, linear)
         ends.append((start if x is None else confirmed(surface, x), finished, ["HiGHS"]))
     else:
         ends += searched(surface, first, effort.starts, random, effort.workers)
@@ -137,6 +148,13 @@ def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, 
         raise Unsolvable(f"infeasible: no point that meets the constraints was found{cause}")
     if np.abs(best.x).max() > HUGE or best.loss < -(HUGE**3):
         raise Unsolvable("unbounded: the objective improves without limit. Add bounds or constraints")
+    if (cell := pole(surface, first, best)) is not None:
+        near = f"{problem.label(cell)} nears {round(best.x[cell], 9) + 0.0:.6g}"
+        raise Unsolvable(
+            f"unbounded: the objective improves without limit as {near}. Add a bound that keeps it away"
+        )
+    if start.violation and best.loss > start.loss:
+        problem.notes.append(f"The objective is worse than at the start, which {_broken_at_start(problem)}.")
     if problem.model.sense == "value":
         target = problem.model.target
         finished = math.sqrt(best.loss) <= PRECISION * max(1.0, abs(target))
@@ -151,6 +169,30 @@ def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, 
     return best, SOLVED if finished else f"not converged: {stopped}", ", ".join(methods)
 
 
+def _broken_at_start(problem: Problem) -> str:
+    start = problem.start
+
+    def cells(broken: NDArray[np.bool_]) -> str:
+        return listed(map(problem.label, np.flatnonzero(broken).tolist()), 4)
+
+    if (negative := problem.assumed_non_negative & (start < -PRECISION)).any():
+        return (
+            f"broke the saved option 'Make Unconstrained Variables Non-Negative' in {cells(negative)}. "
+            "If these may be negative, use --allow-negative"
+        )
+    if (outside := (start < problem.lower - PRECISION) | (start > problem.upper + PRECISION)).any():
+        return f"was outside the bounds of {cells(outside)}"
+    if (broken := problem.whole & (np.abs(start - np.round(start)) > PRECISION)).any():
+        return f"had no whole number in {cells(broken)}"
+    excess = problem.excess(np.array(problem.at_start or [0.0])[1:])
+    rows = (
+        problem.contents.label(row.key)
+        for row, by in zip(problem.rows, excess, strict=True)
+        if by > PRECISION
+    )
+    return f"broke the constraints on {listed(rows, 4)}"
+
+
 def _described(surface: Surface, x: Vector, status: str, likelihood: bool, effort: Effort) -> Outcome:
     problem, found = surface.problem, surface.exact(x)
     read, constraints = problem.used | problem.trial.precedents(problem.outputs), []
@@ -161,9 +203,7 @@ def _described(surface: Surface, x: Vector, status: str, likelihood: bool, effor
         broken = (abs(excess) if row.relation == "=" else excess) > PRECISION + 1e-14 * size
         state = "broken" if broken else "active" if excess > -PRECISION * size else "slack"
         constraints.append(ConstraintCell(row.key, row.relation, value, limit, state))
-    errors, about = (
-        standard_errors(surface, x, likelihood, effort.seconds / 20) if status == SOLVED else (x * np.nan, "")
-    )
+    errors, about = _standard_errors(surface, x, likelihood, effort) if status == SOLVED else (x * np.nan, "")
     idle = _without_effect(surface, x, read) if np.isfinite(found).all() else np.zeros(x.size, dtype=bool)
     bounds = np.where(
         x <= problem.lower, "at its lower bound", np.where(x >= problem.upper, "at its upper bound", "")
@@ -187,6 +227,22 @@ def _described(surface: Surface, x: Vector, status: str, likelihood: bool, effor
         notes=tuple(problem.notes),
         used=frozenset(read),
     )
+
+
+def _standard_errors(surface: Surface, x: Vector, likelihood: bool, effort: Effort) -> tuple[Vector, str]:
+    """NaN for a cell that has none, and a sentence on the method or on why there are none."""
+    try:
+        found = model_covariance(surface, Observed(surface.problem, x), likelihood, effort.seconds / 20)
+    except NoErrors as reason:
+        return x * np.nan, f"No standard errors: {reason}"
+    except Exception as error:
+        return x * np.nan, f"No standard errors: {fault_of(error)}."
+    more = (
+        " Cells that can make up for one another, or that do nothing, have none."
+        if found.directions.flat.size
+        else ""
+    )
+    return found.cell_errors, found.about + more
 
 
 def _without_optimum(surface: Surface, x: Vector) -> NDArray[np.bool_]:

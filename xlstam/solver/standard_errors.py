@@ -68,7 +68,9 @@ def covariance(
     if graph is None or problem.model.sense == "value" or not problem.objective:
         raise NoErrors("the model seeks a value, and fits no data.")
     if likelihood:
-        return _of_likelihood(surface, x, 1.0, "Standard errors are from the Hessian of the negative log likelihood.")
+        return _of_likelihood(
+            surface, x, 1.0, "Standard errors are from the Hessian of the negative log likelihood."
+        )
     squares = squares_of(graph, x)
     if not squares.is_all or any(residual.absolute for residual in squares.residuals):
         raise NoErrors(
@@ -80,7 +82,9 @@ def covariance(
         weighted = squares.expressions[used.tolist()] * np.sqrt(squares.weights[used])
         return _of_squares(surface, graph, x, weighted, allowance, closed_form)
     multiple = "" if scale == 1 else f"{scale:.4g} times "
-    about = f"Standard errors are from the Hessian, taking the objective as {multiple}a normal log likelihood."
+    about = (
+        f"Standard errors are from the Hessian, taking the objective as {multiple}a normal log likelihood."
+    )
     found = _of_likelihood(surface, x, scale, about)
     if used.size <= found.directions.determined.shape[1]:
         raise NoErrors("there are no more squares than changing cells.")
@@ -94,13 +98,20 @@ def _of_likelihood(surface: Surface, x: Vector, scale: float, about: str) -> Cov
 
 
 def _of_squares(
-    surface: Surface, graph: Graph, x: Vector, residuals: Any, allowance: float, closed_form: Callable[[int], int]
+    surface: Surface,
+    graph: Graph,
+    x: Vector,
+    residuals: Any,
+    allowance: float,
+    closed_form: Callable[[int], int],
 ) -> Covariance:
     direction = ca.SX.sym("direction", x.size)
     moved = ca.jtimes(residuals, graph.x, direction)
     matrix = SymmetricMatrix(graph, direction, ca.jtimes(residuals, graph.x, moved, True))
     if matrix.effort > allowance:
-        raise NoErrors(f"they are slow for this model, and need --seconds {math.ceil(matrix.effort / 5) * 100}.")
+        raise NoErrors(
+            f"they are slow for this model, and need --seconds {math.ceil(matrix.effort / 5) * 100}."
+        )
     directions = free_directions(surface, x, matrix(x))
     evaluate = Compiled([graph.x, direction], [residuals, moved])
     misfit, response = evaluate(x, np.cos(np.arange(x.size)))

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,14 @@ from xlstam.solver.problem import Problem, Stale, Unsolvable
 from xlstam.solver.search import PRECISION, Point, Search
 
 End = tuple[Point, bool, list[str]]  # the best point, whether the search finished, and its methods
+
+
+@dataclass(frozen=True)
+class Effort:
+    starts: int = 1
+    seed: int = 1
+    seconds: float = 300.0  # for each model
+    workers: Workers = field(default_factory=Workers)
 
 
 def searched(
@@ -52,7 +61,7 @@ def usable_start(surface: Surface, start: Point, random: np.random.Generator) ->
         x,
         *(np.clip(np.where(x == 0, fill, x), problem.lower, problem.upper) for fill in (0.5, 1.0, 0.01)),
     ]
-    numerical = problem.calculation.values.get(problem.objective) not in (VALUE, REF, NAME)
+    numerical = problem.calculation.values.get(problem.outputs[0]) not in (VALUE, REF, NAME)
     for x in [*tries, *(_scattered(problem, tries[1], random) for _ in range(40))] if numerical else ():
         if surface.seconds_left > 0 and np.isfinite(surface.exact(x)).all():
             if not math.isfinite(start.loss):
