@@ -24,7 +24,7 @@ from xlstam.workbook.book import Book
 from xlstam.workbook.graft import graft, open_package, recalculate_on_load
 from xlstam.workbook.new_sheet import NewSheet
 from xlstam.workbook.patch import remove_formulas, set_values
-from xlstam.workbook.save import output_path, save
+from xlstam.workbook.save import output_path, save_finished
 
 
 def solve(
@@ -75,8 +75,8 @@ def solve(
         sample=sample,
     )
     solution, content = solved_content(source, request, progress)
-    save(target, content)
-    return replace(solution, output=target, warnings=(*notes, *solution.warnings))
+    saved = save_finished(target, content, source)
+    return replace(solution, output=saved.path, warnings=(*saved.notes, *notes, *solution.warnings))
 
 
 def solved_content(

@@ -42,7 +42,7 @@ class Solution:
 
     @property
     def ok(self) -> bool:
-        """Stale models are leftovers, and do not count. A bootstrap that is asked for must run for some model."""
+        """Stale models are leftovers, and do not count. A bootstrap must run for at least one model."""
         statuses = {model.status for model in self.models if not model.status.startswith("stale")}
         asked = [
             one for model in self.models if (one := model.uncertainty) and one.wanted.resampling.replicates

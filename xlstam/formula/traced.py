@@ -27,6 +27,7 @@ class Tape:
         self.kinked = False  # ABS, MAX and the like were used
         self.stepped = False  # rounding, a comparison or a lookup was used
         self.pinned = False  # exact at this point alone, with first derivatives only
+        self.floored = False  # a fixed number stood in for a moving one, as in MAX(stock, 0.001)
         self._constants: dict[float, Any] = {}
 
     def node(self, x: Number) -> Any:
@@ -39,6 +40,11 @@ class Tape:
     def guard(self, node: Any, outcome: bool) -> bool:
         self.guards.append(node if outcome else _unary(ca.OP_NOT, node))
         return outcome
+
+    def fail(self, node: Any) -> None:
+        """Note that this is an error value here."""
+        self.guard(self.finite(node), False)
+        self.floored = True
 
     def finite(self, node: Any) -> Any:
         return _binary(ca.OP_LT, _unary(ca.OP_FABS, node), self.node(math.inf))
@@ -55,7 +61,7 @@ def _arithmetic(code: int, compute: Callable[[float, float], float], swapped: bo
         try:
             return Traced(compute(value, self.value) if swapped else compute(self.value, value), node, tape)
         except (ArithmeticError, ValueError):
-            tape.guard(tape.finite(node), False)
+            tape.fail(node)
             raise
 
     return method
@@ -155,7 +161,7 @@ def primitive(compute: Callable[..., float], graph: int | Callable[..., Any], *t
         try:
             value = compute(*(x.value if isinstance(x, Traced) else x for x in arguments))
         except (ArithmeticError, ValueError):
-            tape.guard(tape.finite(node), False)
+            tape.fail(node)
             raise
         for trait in traits:
             if trait in ("fails", "hides"):
@@ -166,6 +172,8 @@ def primitive(compute: Callable[..., float], graph: int | Callable[..., Any], *t
                 )
             else:
                 setattr(tape, trait, True)
+        if "hides" in traits and any(type(x) is float and x == value for x in arguments):
+            tape.floored = True
         return Traced(float(value), node, tape)
 
     return function
@@ -195,6 +203,7 @@ def either(condition: Traced, yes: Number, no: Number) -> Traced:
     """IF with both branches in the expression, so that no guard is needed."""
     tape = condition.tape
     tape.stepped = True
+    tape.floored = tape.floored or not isinstance(yes if condition.value else no, Traced)
     first = _binary(ca.OP_IF_ELSE_ZERO, condition.node, tape.node(yes))
     second = _binary(ca.OP_IF_ELSE_ZERO, _unary(ca.OP_NOT, condition.node), tape.node(no))
     return Traced(concrete(yes if condition.value else no), _binary(ca.OP_ADD, first, second), tape)

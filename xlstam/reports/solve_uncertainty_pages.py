@@ -33,7 +33,7 @@ def uncertainty_pages(names: CellNames, outcomes: Sequence[Outcome]) -> list[Pag
             "Bootstrap",
             [table for one in drawn for table in _bootstrap_tables(names, *one)],
             notes=[
-                "The 50% interval runs from 25% to 75%, the 90% from 5% to 95%, and the 95% from 2.5% to 97.5%.",
+                "The 90% interval runs from 5% to 95%, and the 95% interval from 2.5% to 97.5%.",
                 *(f"{outcome.sheet}: {note}" for outcome, study, _ in drawn for note in study.notes),
             ],
         ),
@@ -49,8 +49,8 @@ def bootstrap_sentence(names: CellNames, outcome: Outcome) -> str:
         outcome.sheet, (key for block in drawn.blocks if not block.held for key in block.keys), 6
     )
     return (
-        f"{outcome.sheet}: {drawn.replicates:,} bootstrap replicates with seed {drawn.seed}, resampling {cells}; "
-        f"{drawn.failed:,} failed."
+        f"{outcome.sheet}: {drawn.replicates:,} bootstrap replicates with seed {drawn.seed}, "
+        f"resampling {cells}; {drawn.failed:,} failed."
     )
 
 
@@ -205,7 +205,8 @@ def _profile_page(names: CellNames, studies: Sequence[tuple[Outcome, Uncertainty
         [*(_intervals_table(names, *one) for one in profiled), *(table for table, _ in curves)],
         [plot for _, plot in curves],
         [
-            "The cell is held at each value, and the model is solved again. The deviance is twice the fall in log likelihood."
+            "The cell is held at each value, and the model is solved again. "
+            "The deviance is twice the fall in log likelihood."
         ],
     )
 

@@ -72,7 +72,7 @@ def find_blocks(problem: Problem, x: Vector) -> Found:
 
 
 def _sums(structure: Structure, computed: Mapping[Node, Key], bits: Mapping[Node, int]) -> list[int]:
-    """For each cell that gathers many squares, a bit for each of their observations. The smallest come first."""
+    """For each cell that gathers many squares, a bit for each of their observations. Smallest first."""
     gathered: dict[Node, int] = {}
     for node, expression in structure.squares.top.items():
         is_residual = expression.is_symbolic()

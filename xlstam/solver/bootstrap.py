@@ -144,8 +144,8 @@ def _usable_residuals(observed: Observed, notes: list[str]) -> Residuals:
     found = observed.found
     if not found.squares:
         raise NoBootstrap(
-            "the objective holds no squared residuals, so it is neither least squares nor a normal likelihood. "
-            "If the workbook draws a sample of its own with RAND, use --own-sample."
+            "the objective holds no squared residuals, so it is neither least squares nor a normal "
+            "likelihood. If the workbook draws a sample of its own with RAND, use --own-sample."
         )
     if not observed.keys and found.blocks:
         reasons = listed((f"{observed.text(block.keys)} ({block.held})" for block in found.blocks), 3)
@@ -154,9 +154,9 @@ def _usable_residuals(observed: Observed, notes: list[str]) -> Residuals:
         raise NoBootstrap(f"no typed number meets a fitted value in the objective's squares. {_NAME_THEM}")
     if found.other_terms >= FEWEST and not observed.named:
         raise NoBootstrap(
-            f"beside its squares the objective has {found.other_terms:,} terms of another likelihood, such as a "
-            "multinomial, whose data xlstam cannot resample. To resample the rest alone, give --observations "
-            f"{observed.text(observed.keys)}."
+            f"beside its squares the objective has {found.other_terms:,} terms of another likelihood, "
+            "such as a multinomial, whose data xlstam cannot resample. To resample the rest alone, give "
+            f"--observations {observed.text(observed.keys)}."
         )
     if not found.is_all_squares:
         notes.append("The objective has terms other than squares. Any data in those are not resampled.")
@@ -192,7 +192,9 @@ def _from_residuals(
         for pool in pools:
             own = errors[0][pool]
             if not raw:
-                widenings.append(np.sqrt(len(pool) / (len(pool) - max(leverages[pool].sum(), 1.0))))
+                # A lasting misfit is centred away, but still counts towards the size of the errors.
+                size = np.sqrt(own @ own / (len(pool) - leverages[pool].sum()))
+                widenings.append(size / own.std() if own.std() > 1e-9 * size else 1.0)
                 own = (own - own.mean()) * widenings[-1]
             starts[pool], counts[pool] = sum(map(len, errors)), len(pool)
             errors.append(own)

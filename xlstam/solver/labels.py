@@ -59,18 +59,28 @@ class Labels:
 
     def __call__(self, key: Key) -> Label:
         left, above = self._edge(key, _LEFT), self._edge(key, _UP)
-        if left.text_at == _moved(key, _LEFT) and above.counter is None:
+        in_a_row = isinstance(self._values.get(_moved(key, _LEFT, -1)), float)
+        if left.text_at == _moved(key, _LEFT) and (above.counter is None or not in_a_row):
             return Label(left.text)  # a list of names and values
         if left.counter_at and above.counter_at:
             corner = key[0], above.counter_at[1], left.counter_at[2]
             return Label(self._title(corner) or above.text, left.counter, above.counter)
         if left.counter_at:
-            return Label(above.text or left.text, left.counter)
+            return Label(above.text or self._names.get(key) or left.text, left.counter)
         if above.counter_at:
             return Label(left.text or above.text, column=above.counter)
         if left.text and above.text:
             return Label(above.text, left.text)
-        return Label(left.text or above.text or self._names.get(key, ""))
+        if left.text:
+            return Label(left.text, column=self._place_in_row(key))
+        return Label(above.text or self._names.get(key, ""))
+
+    def _place_in_row(self, key: Key) -> str | None:
+        """Which of a row of numbers it is, where nothing heads them."""
+        before = 0
+        while isinstance(self._values.get(_moved(key, _LEFT, before + 1)), float):
+            before += 1
+        return f"no. {before + 1}" if before else None
 
     def _edge(self, key: Key, step: _Step) -> _Edge:
         counter, counter_at = None, None
@@ -82,7 +92,7 @@ class Labels:
         return _Edge(counter=counter, counter_at=counter_at)
 
     def _towards(self, key: Key, step: _Step) -> Iterator[Key]:
-        """The filled cells, up to the gap that ends the table. A gap with a filled cell beside it is a hole."""
+        """The filled cells, up to the gap that ends the table. A gap beside a number is only a hole."""
         gap = 0
         for _ in range(_REACH[step]):
             key = _moved(key, step)

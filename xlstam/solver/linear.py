@@ -78,7 +78,7 @@ def linear_form(problem: Problem, graph: Graph) -> Linear | None:
 
 
 def _pressures(roots: list[Node], equal: list[bool]) -> dict[Node, set[int]] | None:
-    """From the top down: 1 for a node that the model wants small, -1 large. None unless all is linear between kinks."""
+    """From the top down: 1 where the model wants a node small, -1 large. None if a node is curved."""
     wanted = defaultdict[Node, set[int]](set)
     for root, both in zip(roots, equal, strict=True):
         wanted[root] |= {1, -1} if both else {1}
@@ -106,7 +106,7 @@ def _slopes(node: Node) -> list[tuple[int, ...]] | None:
 
 
 def _larger(linear: Linear, first: Any, second: Any, pressed_down: bool) -> Any | None:
-    """A new variable that is the larger of two expressions. Unless it is pressed down, that takes a binary one."""
+    """A variable for the larger of two expressions. Unless it is pressed down, that takes a binary one."""
     matrix, constants = linear.coefficients(ca.vertcat(first, second, first - second))
     slopes, whole = matrix.toarray(), np.array(linear.whole)
     ends = np.where(slopes == 0, 0.0, np.array([slopes * linear.lower, slopes * linear.upper]))

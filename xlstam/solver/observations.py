@@ -181,7 +181,7 @@ class Structure:
         return counts
 
     def _cell(self, node: Node, sharers: Mapping[Node, int], computed: Mapping[Node, Key]) -> Key | None:
-        """The typed number behind LN(B2) or B2 / scale. Where several make the value, the cell that holds it."""
+        """The typed number behind LN(B2) or B2 / scale. Where several make the value, its own cell."""
         holder: Key | None = None
         forked = False
         while node not in self.leaves:

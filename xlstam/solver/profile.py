@@ -41,7 +41,7 @@ class Profile:
 
 
 class _Pulled(Varied):
-    """The loss plus strength × (cell - target)². Its minimum is the best point for the value that the cell gets."""
+    """The loss plus strength × (cell - target)². Its minimum is the best for the value that the cell gets."""
 
     def __init__(self, problem: Problem, key: Key) -> None:
         super().__init__(problem, np.zeros(2))

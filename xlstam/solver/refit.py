@@ -1,4 +1,4 @@
-"""Solves a model again and again, from its optimum, while some given numbers change and nothing is compiled."""
+"""Solves a model again and again, from its optimum, while some given numbers change."""
 
 import math
 import time
@@ -18,6 +18,7 @@ from xlstam.solver.search import HUGE, Search
 _PATHS = 12  # through the formulas, that are kept compiled
 _LOOSER = 1e3  # than a fit's tolerance: a refit ends within some 1e-5 standard errors of its minimum
 _RESTARTS = 6
+_POLE = 1e6  # a gradient that a search only meets where the loss has no floor, as when a sigma goes to 0
 
 
 class Varied(Surface, ABC):
@@ -61,7 +62,7 @@ class Varied(Surface, ABC):
 
 class Refitter:
     def __init__(self, surface: Varied, x: Vector, unit: float) -> None:
-        """`x` is the optimum for the surface's present numbers; `unit` is the loss that matters to a likelihood."""
+        """`x` is the optimum for the surface's present numbers; `unit` is as in Covariance."""
         self.surface, self.x, self._unit = surface, x, unit * _LOOSER
         problem, self._graph = surface.problem, surface.graph(x)
         self._quick = bool(
@@ -105,6 +106,8 @@ class Refitter:
             x = found.x * self._scale
             if found.converged:
                 return x
+            if found.max_gradient > _POLE and math.isfinite(found.value):
+                return None
         search = (
             IntegerSearch(surface, x)
             if problem.whole.any()

@@ -57,7 +57,7 @@ class Replicates:
         return _compiled_once, (pickle.dumps(self._recipe),)
 
     def __call__(self, batch: Sequence[int]) -> Vector:
-        """A row for each replicate: the objective, the changing cells and the watched ones. NaN if it failed."""
+        """A row for each replicate: the objective, the changing and the watched cells. NaN if it failed."""
         surface = self._surface
         rows = np.full((len(batch), 1 + len(surface.problem.keys) + len(surface.watched)), np.nan)
         with np.errstate(all="ignore"):

@@ -52,7 +52,7 @@ class Resampled:
                 holds[node] = holds[inner[0]] | holds[inner[-1]] if inner else 0
 
     def _find_estimates(self) -> None:
-        """Go down from each residual towards its observation. Where several ways join, there is an estimate."""
+        """Go down from each residual towards its observation. Where ways join, there is an estimate."""
         arriving = defaultdict[Node, int](int, {node: 1 << i for node, i in self._owners.items()})
         for node in reversed(self._structure.order):
             if not (ways := arriving.pop(node, 0)):

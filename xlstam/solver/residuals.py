@@ -86,7 +86,7 @@ class Residuals:
 
     @cached_property
     def closed_form_leverages(self) -> Vector:
-        """How far each fitted value follows its observation through such estimates. Each estimate adds 1 in all."""
+        """How far each fitted value follows its observation through them. Each estimate adds 1 in all."""
         slopes = self._through_estimates(self._own)
         return -slopes.diagonal() if slopes.size else np.zeros(self.observed.size)
 

@@ -20,7 +20,7 @@ from xlstam.solver.watching import numbers_in, values_at
 
 class SampleGraph(Graph):
     def watch(self, cells: Sequence[Any], guards: Sequence[Any], pinned: bool) -> None:
-        """The watched cells have guards of their own, since a lookup among them is no concern of the search."""
+        """The watched cells have their own guards: a lookup among them is no concern of the search."""
         self.cells = stacked(cells)
         self.reads_sample = bool(ca.depends_on(stacked([*cells, *guards]), self.given.symbols))
         failures = ca.sum1(ca.logic_not(ca.vertcat(ca.SX(int(not pinned)), *guards)))

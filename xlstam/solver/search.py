@@ -109,7 +109,8 @@ class Search:
             settled = self.best
             self._rescale()
             self._poll()
-            if self.surface.stepped or self.best.violation or (self.surface.kinked and not converged):
+            rough = self.surface.kinked or self.surface.has_holes
+            if self.surface.stepped or self.best.violation or (rough and not converged):
                 self._without_derivatives(global_too=not converged or self.surface.stepped)
             if not self.best.gains_on(settled):
                 return True

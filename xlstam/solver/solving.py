@@ -12,6 +12,7 @@ from xlstam.errors import InputError, XlstamError, listed
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.values import Key
 from xlstam.solver.bootstrap import Observed
+from xlstam.solver.cliffs import past_a_cliff
 from xlstam.solver.graph import Surface
 from xlstam.solver.linear import linear_form, linear_solution
 from xlstam.solver.poles import pole
@@ -94,7 +95,8 @@ def fault_of(error: Exception) -> str:
     """Words for an error in one model, which must not cost the workbook's other models."""
     if isinstance(error, XlstamError) or os.environ.get("XLSTAM_TRACEBACK"):
         raise error
-    return f"a fault in xlstam ({type(error).__name__}: {error}). Set XLSTAM_TRACEBACK=1 to see where, and report it"
+    detail = f"{type(error).__name__}: {error}"
+    return f"a fault in xlstam ({detail}). Set XLSTAM_TRACEBACK=1 to see where, and report it"
 
 
 def _solved(
@@ -128,8 +130,8 @@ def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, 
     if problem.used.isdisjoint(problem.keys):
         raise Stale("neither the objective nor a constraint depends on the changing cells")
     graph, ends = surface.graph(first), []
-    worth_a_look = graph is not None and (problem.rows or problem.whole.any() or first.size < 300)
-    if graph is not None and worth_a_look and (linear := linear_form(problem, graph)):
+    worth_a_look = problem.rows or problem.whole.any() or first.size < 300
+    if linear := linear_form(problem, graph) if graph and worth_a_look else None:
         x, finished = linear_solution(surface, linear)
         ends.append((start if x is None else confirmed(surface, x), finished, ["HiGHS"]))
     else:
@@ -142,6 +144,12 @@ def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, 
             not end.violation and end.loss <= best.loss + 1e-6 * max(abs(best.loss), 1e-6) for end, *_ in ends
         )
         problem.notes.append(f"{same} of {len(ends)} starts reached the best value found.")
+    if not linear and (other := past_a_cliff(surface, first, best, finished, random)):
+        problem.notes.append(
+            f"The first search ended at a cliff or on a floor, with an objective of "
+            f"{surface.exact(best.x)[0]:.8g}. A search from another start did better."
+        )
+        best, finished, methods = other
     best = min(start, best, key=lambda point: point.merit)
     if best.violation:
         cause = "" if finished else " in the time allowed"

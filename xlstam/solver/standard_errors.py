@@ -123,7 +123,7 @@ def _of_squares(
         raise NoErrors("there are no more squares than changing cells.")
     total, best = float(misfit @ misfit), surface.problem.loss(surface.exact(x)[0])
     variance = total / freedom
-    # The loss may be the root of the sum, say. One that is the sum itself holds along every path of the formulas.
+    # The loss may be the root of the sum, say. The sum itself is better: it holds along every path.
     probe = x + 0.1 * math.sqrt(variance) * directions.determined.sum(axis=1)
     rise = float(np.sum(evaluate(probe, x)[0] ** 2)) - total
     is_sum = not abs(surface.problem.loss(graph.values(probe)[0][2]) - best - rise) > 1e-7 * abs(rise)

@@ -149,8 +149,8 @@ def _doubts(
     doubts, converged = [], np.isfinite(drawn.objectives)
     if drawn.failed:
         doubts.append(
-            f"{drawn.failed:,} of {drawn.replicates:,} bootstrap refits did not converge. The intervals leave "
-            "them out, and may be too narrow."
+            f"{drawn.failed:,} of {drawn.replicates:,} bootstrap refits did not converge. The intervals "
+            "leave them out, and may be too narrow."
         )
     lost = np.isnan(drawn.watched[converged]).any(axis=0)
     if keys := [
@@ -163,7 +163,8 @@ def _doubts(
         spread = np.hstack([drawn.cells, drawn.watched])[converged].std(axis=0)
         if narrow := [key for key, small in zip(keys, spread < _NARROW * errors, strict=True) if small]:
             doubts.append(
-                f"The bootstrap spread of {observed.text(narrow)} is under half the standard error. What holds them "
-                "is not resampled, such as a penalty, a prior or a bound, so their intervals may be too narrow."
+                f"The bootstrap spread of {observed.text(narrow)} is under half the standard error. "
+                "What holds them may not be resampled, such as a penalty, a prior or a bound, so their "
+                "intervals may be too narrow."
             )
     return doubts
