@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from statistics import median_low
 
 import casadi as ca
+import numpy as np
 
 from xlstam.engine.objective import Array as Vector
 from xlstam.formula.values import Key
@@ -49,9 +50,9 @@ class _Line:
 class Found:
     blocks: list[Block]
     squares: int  # in the objective
-    penalties: int  # squares that hold no observation
     other_terms: int  # logarithms of fitted values outside the squares, if the objective is not all squares
     is_all_squares: bool
+    variance_cells: tuple[int, ...]  # among the changing cells
 
 
 def find_blocks(problem: Problem, x: Vector) -> Found:
@@ -68,7 +69,8 @@ def find_blocks(problem: Problem, x: Vector) -> Found:
     squares = structure.squares
     count = int((squares.weights > 0).sum())
     others = 0 if squares.is_all else squares.other_logarithms
-    return Found(blocks, count, max(count - len(every), 0), others, squares.is_all)
+    variances = np.flatnonzero(squares.variance_cells).tolist() if count else []
+    return Found(blocks, count, others, squares.is_all, tuple(variances))
 
 
 def _sums(structure: Structure, computed: Mapping[Node, Key], bits: Mapping[Node, int]) -> list[int]:

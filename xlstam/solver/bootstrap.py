@@ -15,7 +15,7 @@ from xlstam.solver.graph import Surface
 from xlstam.solver.labels import cells_text
 from xlstam.solver.own_sample import OwnSample, SampleFinder, random_inputs
 from xlstam.solver.problem import Problem
-from xlstam.solver.replicates import Draw, DrawnResiduals, Replicates
+from xlstam.solver.replicates import Draw, DrawnResiduals, Plan, Replicates
 from xlstam.solver.residuals import Residuals
 from xlstam.solver.samples import Sampled, WithInputs, WithObservations
 from xlstam.solver.standard_errors import NoErrors
@@ -130,11 +130,18 @@ def bootstrap(
                 else "centred, and widened for the degrees of freedom that the fit used"
             )
             method = f"Weighted residuals are drawn with replacement, {treated}."
-    task = Replicates(surface, x, unit, draw, effort.seed, effort.seconds / 10, residuals)
+    variances = observed.found.variance_cells
+    task = Replicates(surface, Plan(x, unit, variances, draw, effort.seed, effort.seconds / 10), residuals)
     rows = np.concatenate(effort.workers.map(task, batches(wanted.replicates, _BATCH), "Bootstrap"))
     if np.isnan(rows[:, 0]).all():
         raise NoBootstrap(f"none of the {wanted.replicates:,} refits converged.")
     cells, watched = rows[:, 1 : 1 + x.size], rows[:, 1 + x.size :]
+    free = [i for i in variances if problem.lower[i] < x[i] < problem.upper[i]]
+    if free and (held := int((cells[:, free] == x[free]).all(axis=1).sum())):
+        notes.append(
+            f"In {held:,} replicates a variance went to zero, where the likelihood has no maximum. Those were "
+            f"fitted with {observed.text([problem.keys[i] for i in variances])} held at the estimate."
+        )
     return Bootstrap(effort.seed, method, tuple(uses), rows[:, 0], cells, watched, tuple(notes))
 
 
@@ -210,7 +217,8 @@ def _fault(residuals: Residuals, block: list[int], leverages: Vector) -> str:
     if len(block) < 2:
         return "fewer than two are in a residual"
     observed = residuals.observed[block]
-    if np.abs(observed - residuals.fitted[block]).max() <= _EXACT * np.abs(observed).max():
+    close = np.abs(observed - residuals.fitted[block]).max() <= _EXACT * np.abs(observed).max()
+    if close or np.abs(residuals.values[block]).max() < 1e-13 * min(np.abs(observed).max(), 100):
         return "the model fits them exactly"
     if len(block) - leverages[block].sum() < _LEAST_FREEDOM:
         return "the model has a free cell for each of them"

@@ -48,6 +48,7 @@ class _Part(NamedTuple):
 class Meeting:
     residual: Residual
     key: Key
+    fitted: tuple[Node, ...]  # the terms and factors of the fitted value
     weight: float
     doubt: Doubt
 
@@ -97,21 +98,23 @@ class Structure:
             if residual.counted
             for node in {part.node for part in some}
         )
-        chosen = [self._observed_part(some, counts) for some in parts]
+        alike = Counter(part for some in parts for part in some)
+        fitted = [tuple(part.node for part in some if part.node in self.moving) for some in parts]
+        same_fitted = Counter(fitted)
+        chosen = [self._observed_part(some, counts, alike) for some in parts]
         sharers = self._sharers([part.node for part in chosen if part])
         signs = defaultdict[Node, set[int]](set)
         for part in (part for some in parts for part in some if part.way is not Way.TERM):
             signs[part.node].add(part.sign)
         found = []
         weights = self.squares.weights.tolist()
-        for residual, weight, some, part in zip(residuals, weights, parts, chosen, strict=True):
+        for residual, weight, own, part in zip(residuals, weights, fitted, chosen, strict=True):
             if part and (key := self._cell(part.node, sharers, computed)):
                 indirect = part.way is Way.SCALED or len(signs[part.node]) > 1
                 doubt = Doubt.INDIRECT if indirect else Doubt.NONE
-                fitted = [other.node for other in some if other.node in self.moving]
-                if len(fitted) == 1 and self._one_cell(fitted[0]) and counts[fitted[0]] <= _FEW:
+                if len(own) == 1 and self._one_cell(own[0]) and same_fitted[own] <= _FEW:
                     doubt = Doubt.PRIOR
-                found.append(Meeting(residual, key, weight, doubt))
+                found.append(Meeting(residual, key, own, weight, doubt))
         return found
 
     def _parts(self, part: _Part, depth: int) -> Iterator[_Part]:
@@ -139,7 +142,9 @@ class Structure:
         for operand, side in zip(operands, signs, strict=False):
             yield from self._parts(_Part(operand, side, way), depth + 1)
 
-    def _observed_part(self, parts: list[_Part], counts: Counter[Node]) -> _Part | None:
+    def _observed_part(
+        self, parts: list[_Part], counts: Counter[Node], alike: Counter[_Part]
+    ) -> _Part | None:
         fitted = [part for part in parts if part.node in self.moving]
         data = [part for part in parts if part.node in self._with_data and part.node not in self.moving]
         if not (fitted and data):
@@ -155,7 +160,7 @@ class Structure:
         )
         # In the process error B[t+1] - (B[t] + growth - catch), a state stands on the side of the catch.
         for part in fitted:
-            state = self._one_cell(part.node) and counts[part.node] <= _FEW
+            state = self._one_cell(part.node) and alike[part] <= _FEW
             if state and (part.sign, part.way) == (best.sign, Way.TERM):
                 return None
         return best
@@ -209,7 +214,7 @@ class Structure:
             return left
         if in_a_cell:
             return None
-        return right if node.op == ca.OP_MUL and self._uses[right] < self._uses[left] else left
+        return right if node.op in PRODUCTS and self._uses[right] < self._uses[left] else left
 
 
 def typed_numbers(problem: Problem) -> list[Key]:

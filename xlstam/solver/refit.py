@@ -4,11 +4,12 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
 
-from xlstam.engine.minimise import held_at, minimise, positive_inverse
+from xlstam.engine.minimise import Minimum, held_at, minimise, positive_inverse
 from xlstam.engine.objective import Array as Vector
 from xlstam.solver.graph import Given, Graph, OutOfTime, Surface
 from xlstam.solver.integers import IntegerSearch
@@ -19,6 +20,7 @@ _PATHS = 12  # through the formulas, that are kept compiled
 _LOOSER = 1e3  # than a fit's tolerance: a refit ends within some 1e-5 standard errors of its minimum
 _RESTARTS = 6
 _POLE = 1e6  # a gradient that a search only meets where the loss has no floor, as when a sigma goes to 0
+_STEEP = 1e2  # one that is enough to suspect it, where there are variances to hold
 
 
 class Varied(Surface, ABC):
@@ -61,8 +63,12 @@ class Varied(Surface, ABC):
 
 
 class Refitter:
-    def __init__(self, surface: Varied, x: Vector, unit: float) -> None:
-        """`x` is the optimum for the surface's present numbers; `unit` is as in Covariance."""
+    def __init__(self, surface: Varied, x: Vector, unit: float, variances: Sequence[int] = ()) -> None:
+        """`x` is the optimum for the surface's present numbers; `unit` is as in Covariance.
+
+        If a refit sends a variance to zero, it is done again with the cells `variances` held.
+        """
+        self._variances = variances
         self.surface, self.x, self._unit = surface, x, unit * _LOOSER
         problem, self._graph = surface.problem, surface.graph(x)
         self._quick = bool(
@@ -93,6 +99,15 @@ class Refitter:
         assert self._graph
         return self._graph.hessian(z * self._scale) * np.outer(self._scale, self._per_unit)
 
+    def _descend(self, x: Vector, inverse: Vector | None, held: Sequence[int]) -> Minimum:
+        problem, z = self.surface.problem, x / self._scale
+        lower, upper = problem.lower / self._scale, problem.upper / self._scale
+        lower[list(held)] = upper[list(held)] = z[list(held)]
+        found = minimise(self, z, lower, upper, inverse, 1)
+        if found.converged or self._at_a_pole(found):
+            return found
+        return minimise(self, found.x, lower, upper, None, _RESTARTS)
+
     def refit(self, values: Vector, seconds: float, start: Vector | None = None) -> Vector | None:
         """The optimum for these given numbers, or None if none is found."""
         surface, problem = self.surface, self.surface.problem
@@ -100,14 +115,12 @@ class Refitter:
         x = self.x if start is None else start
         if self._graph and self._quick:
             self._graph.value_gradient.inputs[1][:] = values
-            lower, upper = problem.lower / self._scale, problem.upper / self._scale
-            inverse = self._inverse if start is None else None
-            found = minimise(self, x / self._scale, lower, upper, inverse, _RESTARTS)
+            found = self._descend(x, self._inverse if start is None else None, ())
+            if self._at_a_pole(found) and self._variances:
+                found = self._descend(self.x, None, self._variances)
+            if found.converged or self._at_a_pole(found):
+                return found.x * self._scale if found.converged else None
             x = found.x * self._scale
-            if found.converged:
-                return x
-            if found.max_gradient > _POLE and math.isfinite(found.value):
-                return None
         search = (
             IntegerSearch(surface, x)
             if problem.whole.any()
@@ -119,3 +132,7 @@ class Refitter:
             return None
         best = search.best
         return best.x if finished and not best.violation and np.abs(best.x).max() < HUGE else None
+
+    def _at_a_pole(self, found: Minimum) -> bool:
+        steep = _STEEP if self._variances else _POLE
+        return not found.converged and math.isfinite(found.value) and found.max_gradient > steep

@@ -29,42 +29,40 @@ class DrawnResiduals:
         return self.errors[self.starts + random.integers(self.counts)] * self.sizes
 
 
+@dataclass(frozen=True)
+class Plan:
+    x: Vector  # the optimum
+    unit: float  # see Covariance
+    variances: Sequence[int]  # see Refitter
+    draw: Draw
+    seed: int
+    seconds: float  # for one refit
+
+
 class Replicates:
     """The task of one batch. Each replicate has its own random stream, whichever worker runs it."""
 
-    def __init__(
-        self,
-        surface: Sampled,
-        x: Vector,
-        unit: float,
-        draw: Draw,
-        seed: int,
-        seconds: float,
-        residuals: Residuals | None = None,
-    ) -> None:
-        self._surface, self._draw, self._seed, self._seconds = surface, draw, seed, seconds
-        self._recipe = (
-            type(surface),
-            (surface.problem, surface.keys, surface.watched),
-            (x, unit, draw, seed, seconds),
-        )
-        if residuals is None and isinstance(draw, DrawnResiduals) and isinstance(surface, WithObservations):
-            residuals = Residuals(surface, x)
-        self._residuals = residuals if isinstance(draw, DrawnResiduals) else None
-        self._refitter = Refitter(surface, x, unit)
+    def __init__(self, surface: Sampled, plan: Plan, residuals: Residuals | None = None) -> None:
+        """`residuals` spares the work of finding them again."""
+        self._surface, self._plan, self._residuals = surface, plan, None
+        if isinstance(plan.draw, DrawnResiduals) and isinstance(surface, WithObservations):
+            self._residuals = residuals or Residuals(surface, plan.x)
+        self._refitter = Refitter(surface, plan.x, plan.unit, plan.variances)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _compiled_once, (pickle.dumps(self._recipe),)
+        surface = self._surface
+        model = surface.problem, surface.keys, surface.watched
+        return _compiled_once, (pickle.dumps((type(surface), model, self._plan)),)
 
     def __call__(self, batch: Sequence[int]) -> Vector:
         """A row for each replicate: the objective, the changing and the watched cells. NaN if it failed."""
-        surface = self._surface
+        surface, plan = self._surface, self._plan
         rows = np.full((len(batch), 1 + len(surface.problem.keys) + len(surface.watched)), np.nan)
         with np.errstate(all="ignore"):
             for row, number in zip(rows, batch, strict=True):
-                drawn = self._draw(np.random.default_rng([self._seed, number]))
+                drawn = plan.draw(np.random.default_rng([plan.seed, number]))
                 sample = self._residuals.observations(drawn) if self._residuals else drawn
-                x = self._refitter.refit(sample, self._seconds) if np.isfinite(sample).all() else None
+                x = self._refitter.refit(sample, plan.seconds) if np.isfinite(sample).all() else None
                 if x is not None:
                     row[:] = np.concatenate([surface.exact(x)[:1], x, surface.watched_at(x)])
         return rows
@@ -73,6 +71,6 @@ class Replicates:
 @lru_cache(maxsize=1)
 def _compiled_once(packed: bytes) -> Replicates:
     """A worker is sent the same task with each piece of the work."""
-    kind, model, settings = pickle.loads(packed)
+    kind, model, plan = pickle.loads(packed)
     with np.errstate(all="ignore"):
-        return Replicates(kind(*model), *settings)
+        return Replicates(kind(*model), plan)

@@ -30,7 +30,8 @@ class Resampled:
         self._owners: dict[Node, int] = {}
         self.residuals: dict[int, Node] = {}  # of each observation that has one; the heaviest of several
         self.weights: dict[int, float] = {}
-        met = {meeting.residual.node: number[meeting.key] for meeting in structure.meetings({})}
+        meetings = structure.meetings({})
+        met = {meeting.residual.node: number[meeting.key] for meeting in meetings}
         placed = set(met.values())
         for residual, weight in zip(structure.squares.residuals, structure.squares.weights, strict=True):
             within = self._holds[residual.node]
@@ -41,7 +42,7 @@ class Resampled:
                 if weight > self.weights.get(i, 0.0):
                     self.residuals[i], self.weights[i] = residual.node, float(weight)
         self.estimates: set[Node] = set()
-        self._fitted: set[Node] = set()
+        self._fitted = {node for meeting in meetings for node in meeting.fitted}
         self._find_estimates()
 
     def _note_observations(self, nodes: Sequence[Node]) -> None:
@@ -83,7 +84,7 @@ class Resampled:
                 return node, self._owners[node]
             # Whether an observation is missing is decided by the real one.
             is_guard = node.op in TESTS and node not in moving
-            apart = node in self._fitted if part == _ESTIMATE else part >= 0 and not holds[node] >> part & 1
+            apart = node in self._fitted or (part >= 0 and not holds[node] >> part & 1)
             return node, _MODEL if is_guard or apart else part
 
         def beneath(item: _Use) -> list[_Use]:

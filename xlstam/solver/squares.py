@@ -158,6 +158,12 @@ class Squares:
         return np.array(ca.which_depends(self._slope, self._inputs, 1, False))[: self._changing]
 
     @cached_property
+    def variance_cells(self) -> Any:
+        """Which changing cells weight the residuals and are in none of them, as a sigma does."""
+        fitting = np.array(ca.which_depends(self.expressions, self._inputs, 1, False))[: self._changing]
+        return self._weighting & ~fitting
+
+    @cached_property
     def is_all(self) -> bool:
         """Whether the changing cells reach the objective only through squares and their weights."""
         if not (self.weights > 0).any() or (self.weights < 0).any():
@@ -177,8 +183,7 @@ class Squares:
     def likelihood_scale(self) -> float | None:
         """The loss over the negative log likelihood: 1, or 2 for a deviance. None for a sum of squares."""
         above = [node for node in self.top if node not in self._replacements and self._moves(node)]
-        fitting = np.array(ca.which_depends(self.expressions, self._inputs, 1, False))[: self._changing]
-        if not any(node.op in LOGARITHMS for node in above) and not (self._weighting & ~fitting).any():
+        if not any(node.op in LOGARITHMS for node in above) and not self.variance_cells.any():
             return None
         if scale := self._scale_of_densities(above):
             return scale
