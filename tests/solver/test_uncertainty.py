@@ -148,7 +148,9 @@ def test_each_block_keeps_its_own_residuals():
     assert drawn.cells.std(axis=0) == pytest.approx(expected, rel=0.15)
 
 
-@pytest.mark.parametrize("residual", ["=LN(C#)-LN($E$1*D#)", "=G#-LN($E$1)", "=LN(D#)-LN(C#/$E$1)"])
+@pytest.mark.parametrize(
+    "residual", ["=LN(C#)-LN($E$1*D#)", "=LN($E$1)-G#", "=G#-AVERAGE($G$1:$G$20)", "=LN(D#)-LN(C#/$E$1)"]
+)
 def test_a_q_in_closed_form_is_estimated_again(residual):
     """Index = q × X^A1, which is a straight line in logarithms."""
     cells = LINE | down("D", "=B#^$A$1") | down("G", "=LN(C#/D#)") | down("F", residual)

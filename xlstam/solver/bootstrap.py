@@ -139,8 +139,8 @@ def bootstrap(
     free = [i for i in variances if problem.lower[i] < x[i] < problem.upper[i]]
     if free and (held := int((cells[:, free] == x[free]).all(axis=1).sum())):
         notes.append(
-            f"In {held:,} replicates a variance went to zero, where the likelihood has no maximum. Those were "
-            f"fitted with {observed.text([problem.keys[i] for i in variances])} held at the estimate."
+            f"In {held:,} replicates a variance went to zero, where the likelihood has no maximum. "
+            f"Those were fitted with {observed.text([problem.keys[i] for i in variances])} held at the estimate."
         )
     return Bootstrap(effort.seed, method, tuple(uses), rows[:, 0], cells, watched, tuple(notes))
 

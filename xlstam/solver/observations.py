@@ -17,6 +17,7 @@ from xlstam.solver.problem import Problem
 from xlstam.solver.squares import Residual, Squares
 
 _DEEPEST = 12  # operations between a residual and its observation
+_LONG_SUM = 5  # terms
 _FEW = 2  # a number that more residuals than this share is a constant of the model
 # Operations that put an observation on another scale. Others, such as EXP, belong to a model of the data.
 _SCALES = (*SUMS, *PRODUCTS, *POWERS, *LOGARITHMS, ca.OP_SQRT, ca.OP_NEG, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO)
@@ -139,8 +140,11 @@ class Structure:
         else:
             yield part
             return
-        for operand, side in zip(operands, signs, strict=False):
-            yield from self._parts(_Part(operand, side, way), depth + 1)
+        for i, (operand, side) in enumerate(zip(operands, signs, strict=False)):
+            if _is_long_sum(operand) and not (i == 0 and op in SUMS):
+                yield _Part(operand, side, way)  # such as the mean of all the residuals
+            else:
+                yield from self._parts(_Part(operand, side, way), depth + 1)
 
     def _observed_part(
         self, parts: list[_Part], counts: Counter[Node], alike: Counter[_Part]
@@ -215,6 +219,14 @@ class Structure:
         if in_a_cell:
             return None
         return right if node.op in PRODUCTS and self._uses[right] < self._uses[left] else left
+
+
+def _is_long_sum(node: Node) -> bool:
+    for _ in range(_LONG_SUM - 1):
+        if node.op != ca.OP_ADD:
+            return False
+        node = node.inner[0]
+    return True
 
 
 def typed_numbers(problem: Problem) -> list[Key]:

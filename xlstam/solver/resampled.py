@@ -43,6 +43,7 @@ class Resampled:
                     self.residuals[i], self.weights[i] = residual.node, float(weight)
         self.estimates: set[Node] = set()
         self._fitted = {node for meeting in meetings for node in meeting.fitted}
+        self._apart: set[Node] = set()  # parts of a residual that do not hold its observation
         self._find_estimates()
 
     def _note_observations(self, nodes: Sequence[Node]) -> None:
@@ -60,7 +61,7 @@ class Resampled:
                 continue
             own = ways & self._holds[node]
             if not own and node in self._structure.moving:
-                self._fitted.add(node)
+                self._apart.add(node)
             if own.bit_count() > 1:
                 self.estimates.add(node)
             elif own:
@@ -84,7 +85,7 @@ class Resampled:
                 return node, self._owners[node]
             # Whether an observation is missing is decided by the real one.
             is_guard = node.op in TESTS and node not in moving
-            apart = node in self._fitted or (part >= 0 and not holds[node] >> part & 1)
+            apart = node in self._apart if part < 0 else node in self._fitted or not holds[node] >> part & 1
             return node, _MODEL if is_guard or apart else part
 
         def beneath(item: _Use) -> list[_Use]:
