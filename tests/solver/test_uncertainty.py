@@ -218,3 +218,17 @@ def test_the_seed_decides_the_replicates_and_the_workers_do_not():
         return study(GROWTH, SQUARES, watch="E1", bootstrap=60, **options).bootstrap.watched.tolist()
 
     assert run(seed=5, jobs=2) == run(seed=5) != run(seed=6)
+
+
+def test_year_effects_are_pointed_out_and_can_be_kept():
+    table = NOISE[0] + 0.2 * NOISE[1:]
+    cells = {"A1": 1.0} | {
+        f"{c}{r}": y for c, ys in zip("BCD", table.tolist(), strict=True) for r, y in enumerate(ys, 1)
+    }
+    apart, whole = (
+        study(cells, "=SUMPRODUCT((B1:D20-A1)^2)", "A1", bootstrap=300, whole_rows=rows)
+        for rows in (False, True)
+    )
+    assert "--whole-rows" in apart.notes[0] and not whole.notes
+    assert whole.bootstrap.cells.std() == pytest.approx(stats.sem(table.mean(axis=0)), rel=0.12)
+    assert apart.bootstrap.cells.std() == pytest.approx(stats.sem(table.ravel()), rel=0.12)

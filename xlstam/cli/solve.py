@@ -61,6 +61,9 @@ def solve(
     raw_residuals: Annotated[
         bool, typer.Option("--raw-residuals", help="Draw residuals as they are: neither centred nor widened.")
     ] = False,
+    whole_rows: Annotated[
+        bool, typer.Option("--whole-rows", help="Keep year effects, by drawing a table's years whole.")
+    ] = False,
     own_sample: Annotated[
         bool,
         typer.Option("--own-sample", help="Bootstrap with the sample that the workbook draws with RAND."),
@@ -102,6 +105,7 @@ def solve(
             bootstrap=bootstrap,
             observations=observations or (),
             raw_residuals=raw_residuals,
+            whole_rows=whole_rows,
             own_sample=own_sample,
             sample=sample or (),
         ),

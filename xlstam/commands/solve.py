@@ -50,6 +50,7 @@ def solve(
     bootstrap: int | None = None,
     observations: str | Sequence[str] = (),
     raw_residuals: bool = False,
+    whole_rows: bool = False,
     own_sample: bool = False,
     sample: str | Sequence[str] = (),
 ) -> Solution:
@@ -71,6 +72,7 @@ def solve(
         bootstrap=bootstrap,
         observations=observations,
         raw_residuals=raw_residuals,
+        whole_rows=whole_rows,
         own_sample=own_sample,
         sample=sample,
     )

@@ -35,6 +35,7 @@ class SolveRequest:
     bootstrap: int | None = None  # replicates
     observations: str | Sequence[str] = ()  # each is one block, whose residuals are drawn among themselves
     raw_residuals: bool = False  # draw them as they are: neither centred nor widened
+    whole_rows: bool = False  # keep year effects: draw whole rows of a table whose rows have them
     own_sample: bool = False  # take the sample that the workbook draws with RAND
     sample: str | Sequence[str] = ()  # for each block of `observations`, the cells that hold that sample
 

@@ -13,9 +13,9 @@ from xlstam.formula.calculate import Calculation
 from xlstam.formula.compiler import Compiler
 from xlstam.formula.syntax import Name
 from xlstam.formula.values import Frozen, Key
-from xlstam.solver.bootstrap import Resampling
 from xlstam.solver.in_turn import moved_objective
 from xlstam.solver.labels import cells_text
+from xlstam.solver.observed import Resampling
 from xlstam.solver.problem import Unsolvable, areas_of
 from xlstam.solver.saved_models import SolverModel
 from xlstam.solver.solving import SOLVED, Outcome, fault_of
@@ -83,13 +83,18 @@ def wanted_of(calculation: Calculation, model: SolverModel, request: SolveReques
         bool(asking.number("raw_residuals", request.raw_residuals or None, 0, 1)),
         bool(asking.number("own_sample", request.own_sample or None, 0, 1)),
         asking.ranges("sample", request.sample, join=True),
+        bool(asking.number("whole_rows", request.whole_rows or None, 0, 1)),
     )
     if resampling.samples:
         resampling = replace(resampling, own_sample=True)
         if len(resampling.samples) != len(resampling.observations):
             raise InputError("give one --observations for each --sample, in the same order.", "--sample")
-    options = request.observations or request.sample or request.own_sample or request.raw_residuals
-    if options and not resampling.replicates and request.bootstrap is None:
+    switches = request.own_sample or request.raw_residuals or request.whole_rows
+    if (
+        (switches or request.observations or request.sample)
+        and not resampling.replicates
+        and request.bootstrap is None
+    ):
         raise InputError("these options shape a bootstrap, and none is asked for. Add --bootstrap 1000.")
     profiles = [key for keys in asking.ranges("profile", request.profile) for key in keys]
     wanted = Wanted(asking.ranges("watch", request.watch), profiles, resampling)

@@ -101,7 +101,7 @@ class Labels:
             if self._values.get(key) is not None:
                 gap = 0
                 yield key
-            elif step == _LEFT or not isinstance(self._values.get(_moved(key, _LEFT)), float):
+            elif not isinstance(self._values.get(_moved(key, step[::-1])), float):
                 gap += 1
 
     def _text(self, key: Key) -> str:

@@ -27,6 +27,25 @@ class Nodes:
         return self._known[identity]
 
 
+class MergedNodes(Nodes):
+    """Gives one Node for all expressions that are written alike, as is a mean that every row computes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._plain = Nodes()
+        self._merged: dict[Node, Node] = {}
+        self._by_form: dict[object, Node] = {}
+
+    def of(self, expression: Any) -> "Node":
+        root, merged = self._plain.of(expression), self._merged
+        for node in ordered([root], lambda node: () if node in merged else node.inner):
+            if node not in merged:
+                node.inner[:] = [merged[lower] for lower in node.inner]
+                leaf = float(node.expression) if node.op == ca.OP_CONST else node
+                merged[node] = self._by_form.setdefault((node.op, *node.inner) if node.inner else leaf, node)
+        return merged[root]
+
+
 class Node:
     __slots__ = ("_inner", "_nodes", "expression", "op")
 

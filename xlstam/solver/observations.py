@@ -12,7 +12,7 @@ import numpy as np
 from xlstam.engine.objective import Array as Vector
 from xlstam.formula.traced import Tape, Traced
 from xlstam.formula.values import Key
-from xlstam.solver.nodes import LOGARITHMS, POWERS, PRODUCTS, SUMS, Node, Nodes, ordered
+from xlstam.solver.nodes import LOGARITHMS, POWERS, PRODUCTS, SUMS, MergedNodes, Node, ordered
 from xlstam.solver.problem import Problem
 from xlstam.solver.squares import Residual, Squares
 
@@ -58,7 +58,7 @@ class Structure:
     """The objective traced with symbols for these data cells, as well as for the changing cells."""
 
     def __init__(self, problem: Problem, x: Vector, symbols: ca.SX, data: Sequence[Key]) -> None:
-        self.problem, self.tape, self.nodes = problem.varying(data), Tape(), Nodes()
+        self.problem, self.tape, self.nodes = problem.varying(data), Tape(), MergedNodes()
         self.x, self.data = symbols, ca.SX.sym("data", len(data))
         self.values = np.array([problem.calculation.values[key] for key in data], dtype=float)
         cells = {

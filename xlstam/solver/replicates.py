@@ -9,24 +9,12 @@ from typing import Any
 import numpy as np
 
 from xlstam.engine.objective import Array as Vector
+from xlstam.solver.drawing import DrawnResiduals
 from xlstam.solver.refit import Refitter
 from xlstam.solver.residuals import Residuals
 from xlstam.solver.samples import Sampled, WithObservations
 
 Draw = Callable[[np.random.Generator], Vector]
-
-
-@dataclass(frozen=True)
-class DrawnResiduals:
-    """Each observation draws, with replacement, from the weighted residuals of its own pool."""
-
-    errors: Vector  # pool after pool
-    starts: Any  # for each observation, where its pool starts and how long it is
-    counts: Any
-    sizes: Vector  # for each observation, its residual for a weighted one of 1
-
-    def __call__(self, random: np.random.Generator) -> Vector:
-        return self.errors[self.starts + random.integers(self.counts)] * self.sizes
 
 
 @dataclass(frozen=True)

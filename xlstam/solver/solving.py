@@ -11,10 +11,10 @@ from xlstam.engine.objective import Array as Vector
 from xlstam.errors import InputError, XlstamError, listed
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.values import Key
-from xlstam.solver.bootstrap import Observed
 from xlstam.solver.cliffs import past_a_cliff
 from xlstam.solver.graph import Surface
 from xlstam.solver.linear import linear_form, linear_solution
+from xlstam.solver.observed import Observed
 from xlstam.solver.poles import pole
 from xlstam.solver.problem import Problem, Stale, Unsolvable
 from xlstam.solver.saved_models import SolverModel

@@ -9,8 +9,9 @@ import numpy as np
 from xlstam.engine.objective import Array as Vector
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.values import Key
-from xlstam.solver.bootstrap import Bootstrap, NoBootstrap, Observed, Resampling, bootstrap
+from xlstam.solver.bootstrap import Bootstrap, bootstrap
 from xlstam.solver.graph import Surface
+from xlstam.solver.observed import NoBootstrap, Observed, Resampling
 from xlstam.solver.problem import Problem
 from xlstam.solver.profile import Profile, multiplier, profile
 from xlstam.solver.saved_models import SolverModel
