@@ -14,7 +14,7 @@ _FAR, _VERY_FAR = 1.5, 2.0  # ratios of total mortality
 _LEAST_DIFFERENCE = 0.2  # in total mortality, per year
 _RARE = 0.002  # an age with less of the catch is too noisy for a catch curve
 _NEGLIGIBLE_FISHING = 0.05  # as a share of natural mortality
-_UNKNOWN_SCALE = 0.5  # CV of SSB
+_UNKNOWN_SCALE = 0.7  # CV of SSB
 _HIGHEST_FBAR = 3.0
 
 
