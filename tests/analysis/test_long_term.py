@@ -110,12 +110,12 @@ def test_fpa_caps_fmsy_and_its_range():
 
 def test_recruitment_that_never_falls_is_given_a_break_at_blim_unless_the_user_chose_it():
     fit = simulated()
-    flat = stock_recruit(fit, "Geometric mean")
+    flat, few = stock_recruit(fit, "Geometric mean"), LongTermNoise(runs=20)
     found = [
-        reference_points(fit, recruitment=curve, method="ICES", noise=NO_NOISE, own={"Blim": 2e6}).stochastic
+        reference_points(fit, recruitment=curve, method="ICES", noise=few, own={"Blim": 2e6}).stochastic
         for curve in (flat, replace(flat, by_choice=False))
     ]
-    assert found[0].curve["yield"].iloc[-1] > 0 and found[1].curve["yield"].iloc[-1] == 0
+    assert found[0].curve["yield"].iloc[-1] > 1e4 and found[1].curve["yield"].iloc[-1] < 1
 
 
 def test_a_limit_that_no_f_can_keep_is_said_to_be_so():

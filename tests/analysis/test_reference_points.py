@@ -5,10 +5,13 @@ import pytest
 from scipy.special import lambertw
 
 from tests.known_stocks import HERE, salmon, simulated, stated
+from tests.support import shared
 from xlstam import bootstrap
 from xlstam.analysis.equilibrium import per_recruit_points
 from xlstam.analysis.per_recruit import per_recruit, yield_per_recruit
 from xlstam.analysis.reference_points import reference_points
+from xlstam.commands.assess import assess
+from xlstam.commands.opening import open_book
 from xlstam.errors import DataError, NotApplicable
 
 
@@ -107,6 +110,14 @@ def test_intervals_are_percentiles_of_each_replicates_own_points():
     each = [reference_points(stated_like(fit, x))["F40%SPR"] for x in drawn.parameters]
     found = reference_points(fit, drawn, workers=HERE).table.loc["F40%SPR", ["5%", "50%", "95%", "missing"]]
     assert found.tolist() == pytest.approx([*np.percentile(each, (5, 50, 95)), 0])
+
+
+def test_no_point_of_the_north_sea_cod_lies_outside_its_own_interval():
+    """Its catch residuals do not average 0 at each age, and drawn as they are they would shift selectivity."""
+    fit = assess(open_book(shared("lowestoft/north_sea_cod"))[0], {}, HERE)[0].fit
+    table = reference_points(fit, bootstrap(fit, 40, workers=HERE), landings=False, workers=HERE).table
+    table = table[table["95%"] > table["5%"]]
+    assert len(table) > 20 and table.estimate.between(table["5%"], table["95%"]).all()
 
 
 def stated_like(fit, x):

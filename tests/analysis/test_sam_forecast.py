@@ -36,7 +36,7 @@ def test_a_stock_whose_last_model_year_is_a_catch_year(stock):
 
 def test_the_cods_percentiles_carry_the_process_noise():
     fit, forecasts = sam_fit("north_sea_cod"), reference("north_sea_cod")["forecast"]
-    options = PredictionOptions(multipliers=(0.3 / 0.39518057,))
+    options = PredictionOptions(multipliers=(0.3 / 0.39518057,), recruitment="2006 to 2015")
     draws = bootstrap(fit, 2000, prediction=options, workers=HERE)
 
     def agree(values, forecast, key, years):
@@ -46,10 +46,8 @@ def test_the_cods_percentiles_carry_the_process_noise():
     for own, key in (("ssb", "ssb"), ("fbar", "fbar"), ("yield", "catch"), ("landings", "landings")):
         agree(draws.stocks[0].prediction[own], "fixed_f", key, [1])
     agree(draws.stocks[0].prediction["ssb_next"], "fixed_f", "ssb", [2])
-    resampled = PredictionOptions(recruitment="resample last 10")
-    draws = bootstrap(fit, 2000, prediction=resampled, workers=HERE)
     runs = project(
-        fit, None, draws, rules=["Status quo"], years=3, runs=2000, prediction=resampled, workers=HERE
+        fit, None, draws, rules=["Status quo"], years=3, runs=2000, prediction=options, workers=HERE
     )
     for own, key in (("ssb", "ssb"), ("fbar", "fbar"), ("yield", "catch"), ("landings", "landings")):
         agree(runs.results["Status quo"][own], "status_quo", key, [0, 1, 2, 3])

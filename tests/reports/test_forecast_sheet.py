@@ -27,7 +27,7 @@ def with_everything():
     ones = np.ones_like(stock.biology.natural_mortality)
     biology = replace(
         stock.biology,
-        natural_mortality=ones * np.linspace(0.1, 0.3, len(ones))[:, None],
+        natural_mortality=ones * np.maximum(0.2, 0.05 * np.arange(len(ones)) - 0.25)[:, None],
         f_before_spawning=0.6 * ones,
         m_before_spawning=0.4 * ones,
         plus_group=True,
@@ -88,7 +88,7 @@ def test_check_verifies_it_after_the_user_has_changed_it(tmp_path, engine):
 def test_the_stored_values_are_the_formulas_and_the_catch_options(tmp_path, case):
     fit = STOCKS[case]()
     path = saved(fit, tmp_path / "f.xlsx")
-    assert xlstam.check(path).ok
+    assert xlstam.check(path).ok and not schema_errors(path)
     computed, stored = options_on(path), openpyxl.load_workbook(path, data_only=True).active
     assert [stored.cell(row, 3).value for row in range(15, 15 + len(computed))] == pytest.approx(
         [list(row.values())[1] for row in computed.values()]
@@ -136,4 +136,3 @@ def test_a_plain_fit_has_it_and_leaves_a_users_own_forecast_alone(tmp_path):
     expected = result.predictions[0].table.set_index("multiplier").loc[1]
     assert row[1:5] == pytest.approx(expected.tolist())
     assert book["Forecast"]["A2"].value == "Twice" and xlstam.check(result.output).ok
-    assert not schema_errors(result.output)

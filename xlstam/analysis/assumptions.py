@@ -297,9 +297,16 @@ def maturity_of(biology: Biology) -> Array | None:
     return biology.spawning_weights / np.where(biology.stock_weights > 0, biology.stock_weights, 1)
 
 
+def caught_weights(biology: Biology) -> Array | None:
+    """What each fish caught adds to the yield; None where that is a count of them all."""
+    if biology.catch_weights is None and biology.yield_from_age > biology.ages.min():
+        return np.ones_like(biology.natural_mortality) * (biology.ages >= biology.yield_from_age)
+    return biology.catch_weights
+
+
 def landed_weights(biology: Biology) -> Array | None:
-    """The weight that is landed for each fish caught; None where yield is a count of them all."""
+    """The same, for the landings."""
     if biology.landed_fraction is None:
-        return biology.catch_weights
-    weights = biology.catch_weights if biology.landing_weights is None else biology.landing_weights
+        return caught_weights(biology)
+    weights = caught_weights(biology) if biology.landing_weights is None else biology.landing_weights
     return biology.landed_fraction if weights is None else biology.landed_fraction * weights

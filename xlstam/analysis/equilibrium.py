@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlstam.analysis.assumptions import landed_weights
+from xlstam.analysis.assumptions import caught_weights, landed_weights
 from xlstam.analysis.per_recruit import per_recruit, yield_per_recruit
 from xlstam.analysis.prediction import FLEET_LIMIT, Outlook
 from xlstam.analysis.searches import Function, falls_to, first_peak
 from xlstam.analysis.stock_recruit import Curve
 from xlstam.engine.objective import Array
 
-_GRID = np.append(0, np.geomspace(1e-3, FLEET_LIMIT, 120))
+_GRID = np.append(0, np.geomspace(1e-3, FLEET_LIMIT, 80))
 MSY_RANGE = 0.95  # of the highest yield, at FMSY lower and FMSY upper
 
 
@@ -41,7 +41,7 @@ class Equilibrium:
 
     def yield_per_recruit(self, fbar: Array) -> Array:
         biology = self.outlook.biology
-        weights = landed_weights(biology) if self.landings else biology.catch_weights
+        weights = landed_weights(biology) if self.landings else caught_weights(biology)
         each = 1.0 if weights is None else self.by_sex(weights[-1])
         return self._mean_recruit(yield_per_recruit(each, *self.mortality(fbar)))
 
@@ -72,7 +72,7 @@ class Equilibrium:
     def points(self, percentages: Sequence[float]) -> dict[str, Array]:
         """NaN where a point does not exist below the highest F that is searched."""
         grid, fmsy = self.grid, self.fmsy()
-        msy, steps = self.catch(fmsy), np.linspace(0, 1, 60)[:, None]
+        msy, steps = self.catch(fmsy), np.linspace(0, 1, 30)[:, None]
         return _per_recruit_points(self.yield_per_recruit, self.ssb_per_recruit, grid, percentages) | {
             "FMSY": fmsy,
             "FMSY lower": falls_to(self.catch, MSY_RANGE * msy, fmsy * (1 - steps)),

@@ -52,8 +52,8 @@ class LongTerm:
         exact = not noise.recruitment and not noise.advice_cv
         runs = 1 if exact else noise.runs
         # A search is taken no further than the sampling error. Without any, it can go on cheaply.
-        self.tolerance = 1e-6 if exact else 0.06
-        self.settling = 200 if exact else _SETTLING_YEARS + int(np.ptp(state.outlook.biology.ages))
+        self.tolerance = 1e-5 if exact else 0.06
+        self.settling = 100 if exact else _SETTLING_YEARS + int(np.ptp(state.outlook.biology.ages))
         half = random.normal(size=(2, self.settling + KEPT_YEARS, (runs + 1) // 2))
         recruitment, steps = np.concatenate([half, -half], axis=-1)[..., :runs]
         self.recruitment_noise = recruitment if noise.recruitment else np.zeros_like(recruitment)
@@ -202,4 +202,4 @@ def _percentile(values: Array, percent: float, either_side: float) -> Array:
     count = values.shape[1]
     first = int(count * (percent - either_side) / 100)
     last = max(int(count * (percent + either_side) / 100), first + 1)
-    return np.sort(values, axis=1)[:, first:last].mean(axis=1)
+    return np.partition(values, (first, last - 1), axis=1)[:, first:last].mean(axis=1)

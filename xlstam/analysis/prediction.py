@@ -71,9 +71,11 @@ class Outlook:
         return self.fishing(multiplier) @ self.biology.fbar_share
 
     def ssb(self, multiplier: Array | float) -> Array:
-        return self.biology.ssb(
-            self.biology.row(self.row), self.numbers, self.fishing(multiplier), self.natural
-        )
+        row = self.biology.row(self.row)
+        if self.biology.f_before_spawning[row].any():
+            return self.biology.ssb(row, self.numbers, self.fishing(multiplier), self.natural)
+        # The same for every multiplier, which a long simulation gains much from.
+        return self.biology.ssb(row, self.numbers, np.zeros(1), self.natural) + 0 * np.asarray(multiplier)
 
     def catch(self, multiplier: Array | float) -> Array:
         row = self.biology.row(self.row)

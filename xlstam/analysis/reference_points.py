@@ -21,7 +21,7 @@ from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError, NotApplicable, listed
 from xlstam.models.interface import Fit
 
-_BATCH = 100
+_BATCH = 250
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,7 @@ class Replicates:
         """Without a bootstrap, the estimate is the only one."""
         stock = fit.stocks[species]
         if bootstrap:
-            if _assumed(getattr(bootstrap, "prediction", prediction).of(stock)) != _assumed(
-                prediction.of(stock)
-            ):
+            if _assumed(bootstrap.prediction.of(stock)) != _assumed(prediction.of(stock)):
                 advice = "the bootstrap was run with other assumptions. Give it the same `prediction`."
                 raise DataError(advice, "prediction")
             return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series)

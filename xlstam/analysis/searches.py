@@ -30,11 +30,19 @@ def first_peak(function: Function, grid: Array) -> Array:
 def _refined(function: Function, grid: Array, best: np.ndarray) -> Array:
     each = np.arange(grid.shape[1])
     low, high = grid[np.maximum(best - 1, 0), each], grid[np.minimum(best + 1, len(grid) - 1), each]
-    for _ in range(50):
-        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-        rises = np.less(*function(np.array([left, right])))
-        low, high = np.where(rises, left, low), np.where(rises, high, right)
-    return low
+    inner = low + _GOLDEN * (high - low)
+    value = function(inner)
+    for _ in range(45):
+        other = np.where(
+            inner - low > high - inner, high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        )
+        found = function(other)
+        better, on_left = found > value, other < inner
+        # The worse of the two becomes the end on its own side.
+        worse, worse_on_left = np.where(better, inner, other), better != on_left
+        low, high = np.where(worse_on_left, worse, low), np.where(worse_on_left, high, worse)
+        inner, value = np.where(better, other, inner), np.where(better, found, value)
+    return inner
 
 
 def falls_to(function: Function, level: Array | float, grid: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xlstam.analysis.assumptions import maturity_of
+from xlstam.analysis.assumptions import caught_weights, maturity_of
 from xlstam.analysis.prediction import Outlook, Prediction
 from xlstam.engine.objective import Array
 from xlstam.models.stock import Biology, Integers
@@ -76,7 +76,7 @@ class WhatIf:
         estimated = np.where(assumed.open_columns, 0.0, outlook.numbers)
         rows = (estimated, per_recruit, outlook.pattern, biology.recruit_share, biology.fbar_share)
 
-        tables = {M: biology.natural_mortality, CATCH_WEIGHT: biology.catch_weights}
+        tables = {M: biology.natural_mortality, CATCH_WEIGHT: caught_weights(biology)}
         if biology.landed_fraction is not None:
             tables |= {LANDED: biology.landed_fraction, LANDING_WEIGHT: biology.landing_weights}
         if (maturity := maturity_of(biology)) is not None and biology.stock_weights is not None:
