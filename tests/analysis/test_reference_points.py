@@ -113,7 +113,7 @@ def test_intervals_are_percentiles_of_each_replicates_own_points():
 
 
 def test_no_point_of_the_north_sea_cod_lies_outside_its_own_interval():
-    """Its catch residuals do not average 0 at each age, and drawn as they are they would shift selectivity."""
+    """Its catch residuals do not average 0 at each age. Drawn so, they would shift selectivity."""
     fit = assess(open_book(shared("lowestoft/north_sea_cod"))[0], {}, HERE)[0].fit
     table = reference_points(fit, bootstrap(fit, 40, workers=HERE), landings=False, workers=HERE).table
     table = table[table["95%"] > table["5%"]]
