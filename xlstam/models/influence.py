@@ -42,9 +42,13 @@ class Influence:
 
     @property
     def residual_scale(self) -> Array:
-        """By column, √(n / (n − p)): how much smaller the fit has made the residuals than the errors."""
+        """By column, √(n / (n − p)): how much smaller the fit has made the residuals than the errors.
+
+        It allows too for drawing from few of them: from few years, where a year's errors go together.
+        """
+        independent = self._seen.any(axis=1).sum() if self.year_effects else self._seen.sum()
         count = np.maximum(self._seen.sum(axis=0), 1)
-        return np.sqrt(count / np.maximum(self.degrees_of_freedom, count / 4))
+        return np.sqrt(count / np.maximum(self.degrees_of_freedom, count / 4)) * student_widening(independent)
 
     @cached_property
     def error_sd(self) -> Array:
