@@ -17,6 +17,7 @@ from xlstam.inputs.lowestoft.text import where
 from xlstam.inputs.plausibility import seems_grams
 from xlstam.inputs.settings import Setting, Settings, as_number
 from xlstam.models.biology import stock_biology
+from xlstam.models.stam.options import FLAT_IF_NEEDED
 from xlstam.models.stock_data import StockData
 from xlstam.reports.standard_writer import standard_sheets
 from xlstam.workbook import new_sheet as styles
@@ -106,7 +107,7 @@ def _defaults(data: StockData, method: str) -> dict[Setting[Any], object]:
     if method == "SAM":  # its configuration sheet says the rest
         return values
     values[OPTIONS["recruitment_age"]] = int(data.catch.columns[0])
-    values[OPTIONS["selectivity"]] = "free"
+    values[OPTIONS["selectivity"]] = FLAT_IF_NEEDED
     values[_ESTIMATED_CV.of("Catch")] = None
     for survey in data.surveys:
         if survey.observation_cv is None:

@@ -5,15 +5,13 @@ from dataclasses import replace
 from xlstam.analysis.error_models import ERROR_MODELS
 from xlstam.analysis.resampling import METHODS, WD22, BootstrapOptions, default_errors, error_choices
 from xlstam.inputs import settings as kinds
+from xlstam.inputs.run_settings import REPLICATES
 from xlstam.inputs.settings import Settings
 from xlstam.models import influence
 from xlstam.models.interface import OWN_LIKELIHOOD, Model
 
-METHOD = replace(
-    kinds.choice(
-        "Bootstrap method", METHODS, METHODS[0], "WD22 is the paper's. Its intervals are too narrow."
-    ),
-    formerly=WD22,
+METHOD = kinds.choice(
+    "Bootstrap method", METHODS, METHODS[0], "WD22 is the paper's. Its intervals are too narrow."
 )
 STANDARD_ERRORS = replace(
     kinds.choice(
@@ -45,7 +43,10 @@ ERRORS_HELP = "How the bootstrap draws this source's errors."
 def read_bootstrap_options(settings: Settings, model: Model) -> BootstrapOptions:
     if model.draws_replicates:
         return BootstrapOptions(mortality_cv=settings[MORTALITY_CV])
-    errors, everywhere, method = {}, settings[ERRORS], settings[METHOD]
+    # Only a workbook that holds a bootstrap has an earlier method to keep.
+    resampled = settings.earlier_value(REPLICATES) not in (None, "", 0, "0")
+    method = settings[replace(METHOD, formerly=WD22) if resampled else METHOD]
+    errors, everywhere = {}, settings[ERRORS]
     for source in model.sources:
         if len(choices := error_choices(source)) > 1:
             default = everywhere if everywhere in choices else default_errors(source, method)

@@ -114,7 +114,7 @@ PLATEAU_AGE = kinds.whole(
     "plateau age", None, "Its catchability is the same from this age on. Default: the oldest true age."
 )
 BIOMASS_LINK = kinds.choice(
-    "link", data.BIOMASS_LINKS, None, "q·B^v, q·B, or B itself. Default: power; for numbers, proportional."
+    "link", data.BIOMASS_LINKS, None, "q·B^v, q·B, or B itself. Default: proportional; with effort, power."
 )
 START = kinds.number("start", None, "The start of its timing, as a fraction of the year.", most=1)
 END = kinds.number("end", None, "The end of its timing.", most=1)

@@ -14,7 +14,6 @@ Refit = Callable[..., Fit]  # fits the model with these options changed
 _CLEARLY_BETTER = 3.0  # in the objective, between two models with the same observations and parameters
 _DOME = 1.1  # the highest selectivity over the oldest age's, above which a flat top is tried
 _HIDDEN = 1.25  # how much a dome may raise SSB and still be kept
-_NO_FISHING = 0.005  # an F below this in every year leaves the stock's size to the catches' noise
 
 
 def with_plus_group_chosen(fit_with: Refit, years: list[int]) -> Fit:
@@ -61,15 +60,8 @@ def dome_top(stock: StockAtAge) -> int | None:
 
 
 def scale_doubts(fit: Fit) -> tuple[Doubt, ...]:
-    """The catches set the stock's size only through F, which must not be negligible or held by a bound."""
+    """A catchability, or the last year's F, that is held by a bound sets the stock's size."""
     names, (stock,) = np.array(fit.bounds.names), fit.stocks
-    if stock.fishing.max() < _NO_FISHING:
-        message = (
-            f"F is below {stock.fishing.max():.1g} in every year, so the catches leave no mark on the stock "
-            "and nothing sets its size. Check 'Natural mortality', or fix one year's F, as 'Fix F "
-            f"{stock.years[-2]}'."
-        )
-        return (Doubt("no scale", message),)
     sets_scale = [name.startswith(("ln alpha", f"ln F {stock.years[-2]}")) for name in names]
     if bounded := names[fit.minimum.held & fit.estimated & sets_scale].tolist():
         message = (

@@ -68,7 +68,10 @@ class StockVpa(Vpa):
             )
         if blank.any():
             cells = [self.place((y, a)) for y, a in np.argwhere(blank)]
-            raise DataError("found a blank, and a VPA needs every catch. Enter it, or 0.", "Catch", cells)
+            advice = "Enter it, or 0."
+            if self.grid.plus_group and blank[blank.any(axis=1), -1].all():
+                advice += " If the plus group started at a younger age in those years, set 'Plus group age'."
+            raise DataError(f"found a blank, and a VPA needs every catch. {advice}", "Catch", cells)
 
     def place(self, cell: Cell) -> tuple[int, int]:
         return int(self.years[0] + cell[0]), int(self.ages[cell[1]])

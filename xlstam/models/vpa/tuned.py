@@ -13,8 +13,7 @@ from xlstam.errors import DataError
 from xlstam.models.influence import HESSIAN
 from xlstam.models.interface import Doubt, Fit, Parameters, Restriction
 from xlstam.models.stock import StockAtAge
-from xlstam.models.stock_data import Survey
-from xlstam.models.vpa import catch_errors, verdicts
+from xlstam.models.vpa import catch_errors, tuning_defaults, verdicts
 from xlstam.models.vpa import data as choices
 from xlstam.models.vpa.cell_rules import Cell
 from xlstam.models.vpa.cohort import forward_f, terminal_numbers
@@ -32,8 +31,6 @@ from xlstam.models.vpa.model import ln_f_parameters
 from xlstam.models.vpa.stock_model import StockVpa
 from xlstam.models.vpa.terminal_cells import TerminalCells
 
-_FULLY_FISHED = 0.95  # of the F just below the oldest age
-
 
 class TunedVpa(StockVpa):
     name = "Tuned VPA"
@@ -49,7 +46,9 @@ class TunedVpa(StockVpa):
             )
         observed = self._observed_ends(others, 0)
         self.asked, self.all_observed = self.options, observed.issuperset(self.grid.ends)
-        self._settle(others, notes)
+        efforts = [block.source.observed > 0 for block in others if block.source.kind == "effort"]
+        by_effort = all(any(seen[cell] for seen in efforts) for cell in self.grid.ends)
+        self.options = tuning_defaults.settled(self, by_effort, notes)
         if self.options.oldest_age_f == choices.YOUNGER_MEAN:
             observed = self._estimable_with_ties(others)
         self.blocks = (*(survey_block(self, found) for found in self.surveys), *others)
@@ -103,61 +102,6 @@ class TunedVpa(StockVpa):
                     cohorts.add(found.source.years[row] - self.years[0] - a)
                 oldest = max(oldest, a)
         return ends | {(y, a) for y, a in grid.ends if a <= oldest - margin and y - a in cohorts}
-
-    def _settle(self, others: list[LinkedSource], notes: list[str]) -> None:
-        """Make the choices that the user left open. docs/vpa.md has the rules."""
-        options, manual = self.options, self.options.tuning_defaults == choices.MANUAL
-        efforts = [block.source.observed > 0 for block in others if block.source.kind == "effort"]
-        by_effort = all(any(seen[cell] for seen in efforts) for cell in self.grid.ends)
-        reached = by_effort or (manual and self.all_observed)
-        oldest = options.oldest_age_f or (choices.ESTIMATED if reached else choices.YOUNGER_MEAN)
-        free = oldest == choices.ESTIMATED
-        full = options.fully_fished_age
-        # A user who has chosen how many ages to average gets just those.
-        if full is None and not manual and options.ages_in_mean == choices.VpaOptions.ages_in_mean:
-            full = self._fully_fished_age()
-        # An estimated oldest F is determined by sharing its catchability with the age below.
-        plateau = int(self.ages[self.grid.oldest - 1 if free else self.grid.oldest])
-        of_ages = choices.Q_BY_AGE if manual else choices.Q_PLATEAU
-        if free and (manual or by_effort):
-            of_ages = choices.ONE_Q
-        links = {one.survey.name: self._link(one.survey, of_ages) for one in self.surveys}
-        plateaus = {n: options.plateau_ages.get(n, plateau) for n in links if links[n] == choices.Q_PLATEAU}
-        plus = options.plus_group_rule or (choices.FORWARD if free else choices.SAME_F)
-        if plus == choices.BACKWARD:
-            raise DataError("only a Separable VPA can run its plus group backward.", "Plus group rule")
-        if manual and not free and options.oldest_age_f is None:
-            notes.append(
-                "The data do not reach every cohort's last age, so F at age "
-                f"{self.ages[self.grid.oldest]} is "
-                f"the mean of the {options.ages_in_mean} ages below it. See the setting 'Oldest age F'."
-            )
-        self.options = replace(
-            options,
-            oldest_age_f=oldest,
-            plus_group_rule=plus,
-            links=dict(options.links) | links,
-            plateau_ages=plateaus,
-            fully_fished_age=full,
-        )
-
-    def _link(self, survey: Survey, of_ages: str) -> str:
-        """The user's choice, or the one that their other settings imply, or else the default."""
-        options, name = self.options, survey.name
-        if name in options.links:
-            return options.links[name]
-        if not survey.by_age:
-            return choices.PROPORTIONAL if survey.measures == "total numbers" else choices.POWER
-        if name in options.plateau_ages:
-            return choices.Q_PLATEAU
-        one_q = Parameters((f"ln q {name}",), *np.zeros((3, 1)))
-        return choices.ONE_Q if any(one_q.knows(r.parameter) for r in options.restrictions) else of_ages
-
-    def _fully_fished_age(self) -> int:
-        """From which F is as high as just below the oldest age, in a VPA without tuning."""
-        fishing = self.untuned_f(ages_in_mean=1, rounds=8)[:, : self.grid.oldest]
-        lower = np.flatnonzero(np.median(fishing / fishing[:, -1:], axis=0) < _FULLY_FISHED)
-        return int(self.ages[lower[-1] + 1 if lower.size else 0])
 
     def _estimable_with_ties(self, others: list[LinkedSource]) -> set[Cell]:
         """The terminal cells that are estimated when the oldest age's F is tied."""
@@ -230,6 +174,7 @@ class TunedVpa(StockVpa):
     def with_drawn_inputs(self, fit: Fit, random: np.random.Generator) -> Self:
         assert isinstance(fit.model, TunedVpa)  # this one may have another M
         sizes, (catch, tied_f) = fit.model.input_error_sizes(fit), random.normal(size=(2, *self.catch.shape))
+        # Less half the variance, so that the drawn catches are right on average.
         return self.with_errors_in(sizes.catch * catch - sizes.catch**2 / 2, sizes.tied_f * tied_f)
 
     def input_errors(self, fit: Fit) -> Iterator[tuple[float, tuple[StockAtAge, ...]]]:

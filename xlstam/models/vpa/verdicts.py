@@ -18,7 +18,6 @@ _PRECISE = 0.25  # the surveys' typical residual, below which they may determine
 _AGREEMENT = 1.2  # the most that a free oldest F may change the stock's size, as the median over the years
 _LAST_YEAR_AGREEMENT = 1.5
 _RESTING = 0.2  # the share of the last year's stock, in cohorts on a bound, that is a doubt
-_NO_FISHING = 0.005
 _AGE_PATTERN = 2.0  # between the ages' mean ratios of observed to fitted
 
 
@@ -66,7 +65,7 @@ def _agrees(free: Fit, tied: Fit) -> bool:
 
 
 def doubts(model: "TunedVpa", fit: Fit) -> tuple[Doubt, ...]:
-    found = (_no_scale(model, fit), _on_a_bound(model, fit), *_one_catchability(model, fit))
+    found = (_on_a_bound(model, fit), *_one_catchability(model, fit))
     return tuple(doubt for doubt in found if doubt)
 
 
@@ -75,17 +74,6 @@ def remedy(model: "TunedVpa") -> str:
     if model.options.oldest_age_f == choices.ESTIMATED:
         return f"Try 'Oldest age F' = {choices.YOUNGER_MEAN}."
     return "Try 'Shrinkage weight' = 1, or a lower 'Plus group age'."
-
-
-def _no_scale(model: "TunedVpa", fit: Fit) -> Doubt | None:
-    fbar = fit.stocks[0].series()["fbar"][:-1]
-    if not np.median(fbar) < _NO_FISHING:
-        return None
-    return Doubt(
-        "no scale",
-        f"Fbar is about {np.median(fbar):.1g}, so the catches leave no mark on the stock and nothing sets "
-        f"its size. {remedy(model)}",
-    )
 
 
 def _on_a_bound(model: "TunedVpa", fit: Fit) -> Doubt | None:
