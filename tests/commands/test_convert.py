@@ -68,7 +68,7 @@ def test_one_bad_file_does_not_stop_the_batch(tmp_path):
     assert (tmp_path / "out" / "good.xlsx").read_bytes() == good.read_bytes()
     assert Path(files["stale.xlsx"]["output"]) == tmp_path / "out" / "2019" / "stale.xlsx"
     assert "Model!A2" in files["stale.xlsx"]["warnings"][0]
-    index = rows(found["index"], "Files")
+    index = [row for row in rows(found["index"], "Files") if row["OK"]]
     assert [(row["Values recomputed"], row["Values that differ"]) for row in index] == [
         (1, 1),
         (None, None),

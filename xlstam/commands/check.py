@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,14 +18,19 @@ from xlstam.formula.contents import Contents
 from xlstam.formula.irregular import TYPED_OVER, irregular_cells
 from xlstam.formula.second_opinions import by_builtin, by_formulas, by_libreoffice
 from xlstam.formula.syntax import Unreadable, parse, pattern
-from xlstam.formula.values import CALC, SPILL, VALUE, Frozen, Key, Volatile
+from xlstam.formula.values import CALC, SPILL, VALUE, Frozen, Key, Unread, Volatile
 from xlstam.reports.forecast_reader import is_forecast, rebuild_forecast
 from xlstam.reports.report import Table
 from xlstam.solver.solved_cells import solved_cells
 from xlstam.workbook.book import NOT_CALCULATED, Book, CellError
 from xlstam.workbook.new_sheet import Entry
 
+if TYPE_CHECKING:
+    from xlstam.commands.check_folder import FolderCheck
+    from xlstam.engine.parallel import Progress
+
 ENGINES = {"builtin": by_builtin, "formulas": by_formulas, "libreoffice": by_libreoffice}
+NO_FORMULAS = "found no formulas to check. `xlstam fit` adds a live model sheet."
 TOLERANCE = 1e-9
 RANDOM = "depend on RAND or the clock"
 CHANGED, STALE, FOLLOWS = (
@@ -46,6 +52,7 @@ class Check:
     mismatches: pd.DataFrame = field(repr=False)
     irregular: pd.DataFrame = field(repr=False)  # cell, finding: worth a look, but no failure
     warnings: tuple[str, ...] = ()
+    unread: int = 0  # formulas that cannot be read; they are among those skipped
 
     @property
     def ok(self) -> bool:
@@ -65,6 +72,7 @@ class Check:
             "mismatches",
             "irregular",
             "warnings",
+            "unread",
         )
         return {key: plain(getattr(self, key)) for key in keys}
 
@@ -79,9 +87,26 @@ class Check:
         return lines
 
 
-def check(book: str | PathLike[str], *, engine: str = "builtin") -> Check:
-    """Recompute every formula. Live model sheets are compared with the model, others with stored values."""
+def check(
+    book: str | PathLike[str],
+    *,
+    engine: str = "builtin",
+    jobs: int | None = None,
+    progress: "Progress | None" = None,
+) -> "Check | FolderCheck":
+    """Recompute every formula. Live model sheets are compared with the model, others with stored values.
+
+    Given a folder, it checks each workbook there, in `jobs` processes, and returns the results as `.files`.
+    """
     _engine(engine)
+    if Path(book).is_dir():
+        from xlstam.commands.check_folder import check_folder
+
+        return check_folder(Path(book), engine, jobs, progress)
+    return check_file(Path(book), engine)
+
+
+def check_file(book: Path, engine: str) -> Check:
     source, notes = open_book(book, formulas=True)
     result = check_book(source, engine)
     return replace(result, warnings=(*notes, *result.warnings))
@@ -96,7 +121,7 @@ def _engine(name: str) -> Any:
 def check_book(book: Book, engine: str = "builtin") -> Check:
     contents = Contents(book)
     if not contents.formulas:
-        raise InputError("found no formulas to check. `xlstam fit` adds a live model sheet.", book.path.name)
+        raise InputError(NO_FORMULAS, book.path.name)
     live = _live_cells(book)
     for key, entry in live.items():
         if key in contents.formulas and "RAND(" not in entry.formula:
@@ -139,6 +164,7 @@ def check_book(book: Book, engine: str = "builtin") -> Check:
         pd.DataFrame(rows, columns=["cell", "workbook", "xlstam", "cause"], dtype=object),
         pd.DataFrame([(contents.label(key), how) for key, how in odd.items()], columns=["cell", "finding"]),
         _notes(calculation),
+        sum(isinstance(why, Unread) for why in calculation.frozen.values()),
     )
 
 

@@ -1,116 +1,30 @@
-"""`xlstam convert`: old workbooks and Lowestoft stocks become current workbooks, with an index of them."""
+"""`xlstam convert`: old workbooks and stocks as text become current workbooks, with an index of them."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from xlstam import limits
-from xlstam.commands.convert_one import CONVERTED, MODEL_COLUMNS, Job, Outcome, convert_one, failure
-from xlstam.commands.convert_plan import INDEX_TITLE, Names, Source, find_sources, with_suffix
+from xlstam.commands.convert_journal import Journal, stamp
+from xlstam.commands.convert_links import Relinker, links_in
+from xlstam.commands.convert_one import CONVERTED, Job, Outcome, convert_one, failure, foreseen, reason
+from xlstam.commands.convert_plan import Names, Source, expanded, find_sources, identity, with_suffix
+from xlstam.commands.convert_result import PLANNED, Conversion, Converted
 from xlstam.commands.opening import first_bytes, open_book
-from xlstam.commands.opening_old import is_xls
-from xlstam.commands.results import plain
+from xlstam.commands.opening_old import old_kind
 from xlstam.engine.parallel import Progress, Workers
 from xlstam.errors import InputError, OutputError, XlstamError, listed
 from xlstam.reports.layout import lay_out
-from xlstam.reports.report import Page, Table
 from xlstam.workbook.graft import new_workbook, open_package
-from xlstam.workbook.save import check_writable, save
+from xlstam.workbook.save import check_writable, save, save_finished
 
 _LABEL = "Converting"
-_BATCH_FILES, _BATCH_BYTES = 64, 200_000_000  # held in memory at once, and saved before the next are read
-_COUNTS = {
-    "sheets": "Sheets",
-    "formulas": "Formulas",
-    "compared": "Values recomputed",
-    "mismatches": "Values that differ",
-    "skipped": "Not compared",
-    "solver_models": "Solver models",
-    "data_tables": "Data tables",
-    "charts": "Charts",
-}
+# A batch is held in memory, and saved before the next is read. It is all that an interruption loses.
+_FILES_EACH, _CLUSTER_FILES, _BATCH_BYTES = 4, 64, 200_000_000
 
-
-@dataclass(frozen=True)
-class Converted:
-    source: Path
-    output: Path | None
-    status: str  # 'converted', or why not
-    warnings: tuple[str, ...]
-    counts: dict[str, int]
-    models: tuple[dict[str, object], ...]
-    ok: bool  # converted, its values reproduced, and any refit a success
-
-
-@dataclass(frozen=True)
-class Conversion:
-    files: tuple[Converted, ...]
-    index: Path
-
-    @property
-    def ok(self) -> bool:
-        return all(file.ok for file in self.files)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(
-            note if note.startswith(file.source.name) else f"{file.source.name}: {note}"
-            for file in self.files
-            for note in (file.warnings if file.status == CONVERTED else (*file.warnings, file.status))
-        )
-
-    def to_json(self) -> dict[str, Any]:
-        keys = ("source", "output", "status", "warnings", "ok", "models")
-        rows = [
-            {key: getattr(file, key) for key in keys} | {key: file.counts.get(key) for key in _COUNTS}
-            for file in self.files
-        ]
-        return {"ok": self.ok, "files": plain(rows), "index": str(self.index)}
-
-    def brief(self) -> list[str | Table]:
-        done = sum(file.status == CONVERTED for file in self.files)
-        rows = [(file.source.name, self._short(file.output), _verdict(file)) for file in self.files]
-        table = Table("", pd.DataFrame(rows, columns=["Source", "Output", "Result"]))
-        return [table, f"Converted {done:,} of {len(self.files):,}. The index is {self.index}"]
-
-    def pages(self) -> list[Page]:
-        files = pd.DataFrame(
-            {"Source": str(file.source), "Output": self._short(file.output), "Result": _verdict(file)}
-            | {name: file.counts.get(key) for key, name in _COUNTS.items()}
-            | {"Macros": "kept" if file.output and file.output.suffix == ".xlsm" else ""}
-            | {"Notes": len(file.warnings) + (file.status != CONVERTED)}
-            for file in self.files
-        )
-        method = (
-            "Each formula was recomputed and compared with the value stored in the source, to 1 part in "
-            "10⁹. Those that depend on RAND or on a macro are not compared."
-        )
-        formats: dict[Any, str] = dict.fromkeys(_COUNTS.values(), "#,##0")
-        pages = [Page("Files", INDEX_TITLE, [Table("Files", files, formats=formats)], notes=[method])]
-        notes = [
-            (str(file.source), note)
-            for file in self.files
-            for note in (file.warnings if file.status == CONVERTED else (file.status, *file.warnings))
-        ]
-        if notes:
-            table = Table("Notes", pd.DataFrame(notes, columns=["Source", "Note"]))
-            pages.append(Page("Notes", "What did not carry over, and other notes", [table]))
-        if models := [
-            {"Source": str(file.source)} | {name: model[key] for key, name in MODEL_COLUMNS.items()}
-            for file in self.files
-            for model in file.models
-        ]:
-            pages.append(
-                Page("Refits", "Refitted models", [Table("Refits", pd.DataFrame(models), formats="General")])
-            )
-        return pages
-
-    def _short(self, output: Path | None) -> str:
-        return str(output.relative_to(self.index.parent)) if output else ""
+Batch = list[tuple[Source, Job | Outcome, list[str]]]
 
 
 def convert(
@@ -121,46 +35,154 @@ def convert(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    dry_run: bool = False,
+    resume: bool = False,
 ) -> Conversion:
-    """Convert workbooks, Lowestoft stocks and folders of them into the folder `output`.
+    """Convert workbooks, Lowestoft and ASAP stocks, and folders of them into the folder `output`.
 
-    `solve` also refits each. A file that fails is reported in the result, and the others go on.
+    `solve` also refits each. `dry_run` says what would be done, and writes nothing. `resume` passes over the
+    files that an earlier run converted. A file that fails is reported in the result, and the others go on.
     """
-    given = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
+    given = expanded([Path(paths)] if isinstance(paths, str | PathLike) else map(Path, paths))
     folder = Path(output)
     if not any(path.exists() for path in given):
         raise InputError("there is no such file or folder. Check the name.", listed(given))
-    if not (sources := find_sources(given, folder)):
+    journal = Journal(folder)
+    if resume:
+        journal.read()
+    met = _without_results(find_sources(given, folder), journal)
+    if not (sources := [source for source in met if not source.skipped]):
         raise InputError("found no workbook and no Lowestoft stock to convert.", listed(given))
     if folder.suffix.lower() in (".xlsx", ".xlsm") and not folder.is_dir():
         raise InputError("give a folder for the results, not a file.", str(folder))
-    _make_folder(folder)
     names = Names(sources, folder)
-    targets, index = names.for_sources(sources), names.for_index()
-    check_writable(index)
-    done: list[Converted] = []
+    earlier = {source: folder / entry.output for source in sources if (entry := journal.find(source.path))}
+    run = _Run(solve, journal, names.for_sources(sources, earlier))
+    index, waiting = names.for_index(), [source for source in sources if not run.resumes(source)]
+    if dry_run:
+        for source in waiting:
+            run.foresee(source)
+    else:
+        _make_folder(folder)
+        check_writable(index)
+        run.convert(waiting, jobs, scheduler, progress)
+        run.relink()
+    skipped = [_row(source, f"skipped: {source.skipped}") for source in met if source.skipped]
+    conversion = Conversion(tuple(run.done[source] for source in sources), index, tuple(skipped), dry_run)
+    if dry_run:
+        return conversion
+    saved = save_finished(index, journal.inside(new_workbook(lay_out(conversion.pages()))))
+    journal.close()
+    return replace(conversion, index=index.with_name(saved.path.name), notes=saved.notes)
 
-    def report(label: str, finished: int, _: int) -> None:
-        if progress:
-            progress(label, len(done) + finished, len(sources))
 
-    with Workers(jobs, report, scheduler) as workers:
-        report(_LABEL, 0, 0)
-        for batch in _batches(sources, solve):
-            outcomes = iter(_run(workers, [job for _, job, _ in batch if isinstance(job, Job)]))
-            for source, job, notes in batch:
-                outcome = next(outcomes) if isinstance(job, Job) else job
-                done.append(_saved(source, outcome, notes, targets[source]))
+def _without_results(met: list[Source], journal: Journal) -> list[Source]:
+    """When results lie among the sources, a run that is resumed must not take them for more sources."""
+    results = {os.path.realpath(journal.folder / entry.output) for entry in journal.entries.values()}
+    results |= set(map(os.path.realpath, journal.indexes))
+    return [source for source in met if os.path.realpath(source.path) not in results]
+
+
+def _row(source: Source, status: str) -> Converted:
+    return Converted(source.path, None, status, (), {}, (), True, *identity(source.path))
+
+
+@dataclass
+class _Run:
+    solve: bool
+    journal: Journal
+    targets: dict[Source, Path]  # without their suffixes
+    done: dict[Source, Converted] = field(default_factory=dict)
+    _rows: dict[Source, Converted] = field(default_factory=dict)  # of each source, as it was when first seen
+    _stamps: dict[Source, str] = field(default_factory=dict)
+
+    def resumes(self, source: Source) -> bool:
+        row = self._rows[source] = _row(source, CONVERTED)
+        self._stamps[source] = stamp(source, row.sha256, self.solve)
+        entry = self.journal.find(source.path)
+        if entry and entry.stamp == self._stamps[source]:
+            self.done[source] = replace(
+                row,
+                output=self.journal.folder / entry.output,
+                warnings=tuple(entry.warnings),
+                counts=entry.counts,
+                models=tuple(entry.models),
+                ok=entry.ok,
+                resumed=True,
+            )
+        return source in self.done
+
+    def foresee(self, source: Source) -> None:
+        row, name = self._rows[source], source.path.name
+        try:
+            if source.problem:
+                raise InputError(source.problem)
+            target = with_suffix(self.targets[source], foreseen(source.path))
+            notes = (f"{target} would be replaced.",) if target.exists() else ()
+            self.done[source] = replace(row, output=target, status=PLANNED, warnings=notes)
+        except Exception as error:
+            self.done[source] = replace(row, status=failure(error, name).status, ok=False)
+
+    def convert(
+        self, sources: Sequence[Source], jobs: int | None, scheduler: str | None, progress: Progress | None
+    ) -> None:
+        def report(label: str, finished: int, _: int) -> None:
+            if progress:
+                progress(label, len(self.done) + finished, len(self.targets))
+
+        size = (
+            _CLUSTER_FILES if scheduler else 1 if jobs == 1 else _FILES_EACH * (jobs or os.cpu_count() or 1)
+        )
+        with Workers(jobs, report, scheduler) as workers:
             report(_LABEL, 0, 0)
-    conversion = Conversion(tuple(done), index)
-    save(index, new_workbook(lay_out(conversion.pages())))
-    return conversion
+            for batch in _batches(sources, self.solve, size):
+                outcomes = iter(_outcomes(workers, [job for _, job, _ in batch if isinstance(job, Job)]))
+                for source, job, notes in batch:
+                    self._save(source, next(outcomes) if isinstance(job, Job) else job, notes)
+                report(_LABEL, 0, 0)
+
+    def _save(self, source: Source, outcome: Outcome, notes: list[str]) -> None:
+        target, links = None, {}
+        if outcome.status == CONVERTED:
+            try:
+                links, target = links_in(outcome.content), with_suffix(self.targets[source], outcome.suffix)
+                _make_folder(target.parent)
+                check_writable(target)
+                save(target, outcome.content)
+            except (XlstamError, OSError) as error:
+                target, outcome = None, failure(error, source.path.name)
+        self.done[source] = file = replace(
+            self._rows[source],
+            output=target,
+            status=outcome.status,
+            warnings=(*notes, *outcome.warnings),
+            counts=outcome.counts,
+            models=tuple(outcome.models),
+            ok=outcome.ok,
+        )
+        if target:
+            self.journal.add(file, self._stamps[source], outcome.content, links)
+
+    def relink(self) -> None:
+        """This comes last, since only then is it known which files were converted, and which have macros."""
+        relinker = Relinker({file.source: file.output for file in self.done.values() if file.output})
+        for source, file in self.done.items():
+            if not file.output or not (entry := self.journal.find(source.path)) or not entry.links:
+                continue
+            try:
+                before = file.output.read_bytes()
+                content, notes = relinker.relinked(source.path, before, entry.links)
+                if content != before:
+                    save(file.output, content)
+                    self.journal.add(file, entry.stamp, content, entry.links)
+                self.done[source] = replace(file, warnings=(*file.warnings, *notes))
+            except (XlstamError, OSError) as error:
+                note = f"Its links were not changed: {reason(error, source.path.name)}"
+                self.done[source] = replace(file, warnings=(*file.warnings, note), ok=False)
 
 
-def _batches(
-    sources: Sequence[Source], solve: bool
-) -> Iterator[list[tuple[Source, Job | Outcome, list[str]]]]:
-    batch: list[tuple[Source, Job | Outcome, list[str]]] = []
+def _batches(sources: Sequence[Source], solve: bool, files: int) -> Iterator[Batch]:
+    batch: Batch = []
     size = 0
     for source in sources:
         try:
@@ -169,7 +191,7 @@ def _batches(
             size += len(job.content)
         except Exception as error:
             batch.append((source, failure(error, source.path.name), []))
-        if len(batch) == _BATCH_FILES or size > _BATCH_BYTES or source is sources[-1]:
+        if len(batch) == files or size > _BATCH_BYTES or source is sources[-1]:
             yield batch
             batch, size = [], 0
 
@@ -178,14 +200,16 @@ def _read(source: Source) -> tuple[Job, list[str]]:
     """A workbook's bytes. A stock's text files are made into one here, where they are."""
     if source.problem:
         raise InputError(source.problem)
-    path, start = source.path, first_bytes(source.path)
-    if (is_xls(start) or start.startswith(b"PK")) and path.stat().st_size <= limits.UNPACKED_BYTES:
+    path = source.path
+    if old_kind(path) or (
+        first_bytes(path).startswith(b"PK") and path.stat().st_size <= limits.UNPACKED_BYTES
+    ):
         return Job(path.name, path.read_bytes()), []
     book, notes = open_book(path)
     return Job(f"{source.stem}.xlsx", book.content or open_package(book).to_bytes()), notes
 
 
-def _run(workers: Workers, jobs: list[Job]) -> list[Outcome]:
+def _outcomes(workers: Workers, jobs: list[Job]) -> list[Outcome]:
     try:
         return workers.map(convert_one, jobs, _LABEL)
     except XlstamError:
@@ -201,21 +225,6 @@ def _run(workers: Workers, jobs: list[Job]) -> list[Outcome]:
     return outcomes
 
 
-def _saved(source: Source, outcome: Outcome, notes: list[str], base: Path) -> Converted:
-    target = None
-    if outcome.status == CONVERTED:
-        try:
-            _make_folder(base.parent)
-            check_writable(with_suffix(base, outcome.suffix))
-            save(target := with_suffix(base, outcome.suffix), outcome.content)
-        except (OutputError, OSError) as error:
-            target, outcome = None, failure(error, source.path.name)
-    warnings = (*notes, *outcome.warnings)
-    return Converted(
-        source.path, target, outcome.status, warnings, outcome.counts, tuple(outcome.models), outcome.ok
-    )
-
-
 def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -223,21 +232,3 @@ def _make_folder(folder: Path) -> None:
         raise OutputError(
             f"{folder}: the folder cannot be made ({error.strerror}). Choose another with -o."
         ) from error
-
-
-def _verdict(file: Converted) -> str:
-    if file.status != CONVERTED:
-        return "not converted"
-    compared, differing = file.counts.get("compared", 0), file.counts.get("mismatches", 0)
-    words = [CONVERTED]
-    if compared:
-        words.append(
-            f"{differing:,} of {compared:,} values differ" if differing else f"{compared:,} values agree"
-        )
-    elif file.counts["formulas"]:
-        words.append("not verified")
-    if file.models:
-        words.append(
-            f"{sum(model['status'] == 'solved' for model in file.models)} of {len(file.models)} solved"
-        )
-    return "; ".join(words)

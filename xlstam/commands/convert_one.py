@@ -7,15 +7,17 @@ from functools import partial
 from pathlib import Path
 
 from xlstam.commands.check import check_book
-from xlstam.commands.opening import open_book
-from xlstam.commands.opening_old import is_xls
+from xlstam.commands.opening import first_bytes, open_book
+from xlstam.commands.opening_old import NEED_LIBREOFFICE, ODS, old_kind, open_old
 from xlstam.errors import InputError, XlstamError, listed
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.standard import has_catch_sheet
 from xlstam.solver.saved_models import saved_models
-from xlstam.workbook.book import Book
+from xlstam.workbook.book import Book, Translation
+from xlstam.workbook.graft import open_package
+from xlstam.workbook.libreoffice import program
 from xlstam.workbook.package import Package
-from xlstam.workbook.read import book_from_bytes
+from xlstam.workbook.read import LOCKED, book_from_bytes
 
 CONVERTED = "converted"
 MODEL_COLUMNS = {
@@ -50,12 +52,9 @@ def convert_one(job: Job) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="xlstam-", ignore_cleanup_errors=True) as scratch:
         path = Path(scratch, job.name)
         try:
-            if is_xls(job.content):
-                path.write_bytes(job.content)
-                book, notes = open_book(path, formulas=True)
-            else:
-                book, notes = book_from_bytes(path, job.content), []
+            book, notes = _opened(path, job.content)
             outcome = Outcome(CONVERTED, book.content, f".{book.kind}", notes, _contents(book))
+            outcome.ok = not outcome.counts["losses"]
         except Exception as error:
             return failure(error, job.name)
         steps: dict[str, Callable[[], None]] = {"verified": partial(_verify, book, outcome)}
@@ -71,6 +70,28 @@ def convert_one(job: Job) -> Outcome:
     return outcome
 
 
+def _opened(path: Path, content: bytes) -> tuple[Book, list[str]]:
+    path.write_bytes(content)
+    book, notes = open_old(path, formulas=True) or (book_from_bytes(path, content), [])
+    return book if book.kind != "text" else book_from_bytes(path, open_package(book).to_bytes()), notes
+
+
+def foreseen(path: Path) -> str:
+    """The suffix that the result would have. Raises what can be told without converting."""
+    kind = old_kind(path)
+    if kind not in NEED_LIBREOFFICE:
+        if kind is None and first_bytes(path).startswith(b"PK"):
+            package = Package(path.read_bytes(), path.name)
+            return ".xlsm" if "macroEnabled" in package.content_type(package.workbook) else ".xlsx"
+        open_book(path)
+        return ".xlsx"
+    from xlstam.workbook.xls.values import read_binary
+
+    has_macros = kind != ODS and read_binary(path, path.read_bytes())[1].has_vba
+    program()
+    return ".xlsm" if has_macros else ".xlsx"
+
+
 def failure(error: Exception, name: str) -> Outcome:
     return Outcome(f"not converted: {reason(error, name)}", ok=False)
 
@@ -81,6 +102,8 @@ def reason(error: Exception, name: str) -> str:
         return error.message
     if isinstance(error, XlstamError):
         return str(error)
+    if isinstance(error, PermissionError):
+        return LOCKED
     if isinstance(error, OSError):
         return f"{error.strerror or error}."
     return f"a fault in xlstam ({type(error).__name__}: {error}). Please report it."
@@ -88,13 +111,17 @@ def reason(error: Exception, name: str) -> str:
 
 def _contents(book: Book) -> dict[str, int]:
     formulas = [formula for sheet in book.sheets for formula in sheet.formulas.values()]
-    package = Package(book.content)
+    package, report = Package(book.content), book.translation or Translation()
     return {
         "sheets": len(book.sheets),
         "formulas": len(formulas),
         "solver_models": len(saved_models(book)),
         "data_tables": sum(formula.kind == "dataTable" for formula in formulas),
         "charts": sum(package.content_type(p).endswith("chart+xml") for p in package.parts if "chart" in p),
+        "formulas_compared": report.compared,
+        "formulas_corrected": report.corrected,
+        "formulas_unread": report.unread,
+        "losses": len(report.losses),
     }
 
 
@@ -112,6 +139,10 @@ def _verify(book: Book, outcome: Outcome) -> None:
         f"Not compared: {count:,} that {why}." for why, count in result.skipped_because.items()
     ]
     outcome.warnings += result.warnings
+    if result.unread:
+        outcome.ok = False
+        outcome.counts["losses"] += 1
+        outcome.counts["formulas_unread"] = max(outcome.counts["formulas_unread"], result.unread)
     if not result.ok:
         outcome.ok = False
         outcome.warnings.append(

@@ -26,7 +26,7 @@ from xlstam.formula.values import (
     Frozen,
     Key,
     Lambda,
-    Unread,
+    Untraceable,
     Volatile,
 )
 from xlstam.workbook.book import NEWER_ERROR, NOT_CALCULATED, Book, CellError, Formula, Value
@@ -270,7 +270,7 @@ class Calculation:
         """
         found = set(keys)
         if found and not surely:
-            found.update(key for key, why in self.frozen.items() if type(why) is Unread)
+            found.update(key for key, why in self.frozen.items() if isinstance(why, Untraceable))
         circles = bool(self.loops)
         while found:
             before, areas = len(found), dict[Area, bool]()

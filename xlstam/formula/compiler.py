@@ -222,7 +222,8 @@ class Compiler:
             return variable.read
         text = None if sheet.startswith("[") else self.contents.definition(name, self.sheet, node.sheet)
         if not text or text.startswith("#"):  # Excel may list a macro as a name that is #NAME?
-            raise Frozen(f"the function {spelling.removeprefix('_XLL.')}, which xlstam does not have")
+            plain = spelling.removeprefix("_XLL.").removeprefix("_XLUDF.")
+            raise Frozen(f"the function {plain}, which xlstam does not have")
 
         def run(at: Place) -> Any:
             if spelling not in self.functions:

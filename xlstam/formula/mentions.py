@@ -3,7 +3,7 @@
 from typing import Any
 
 from xlstam.formula.syntax import Call, Chain, Name, Node, Reference, TablePart, Unreadable, parse, parts
-from xlstam.formula.values import Frozen, Key, Ref, Unread, Volatile
+from xlstam.formula.values import Frozen, Key, Ref, Unread, Untraceable, Volatile
 
 _MAKE_REFERENCES = ("OFFSET", "INDIRECT", "ANCHORARRAY")
 
@@ -25,7 +25,7 @@ def read_mentioned(at: Any, key: Key) -> None:
                 found.filled()
         except Frozen as inner:
             if isinstance(node, Call) and not isinstance(inner, Volatile) and "a link to" not in str(inner):
-                at.frozen[key] = Unread(*why.args)
+                at.frozen[key] = why if isinstance(why, Unread) else Untraceable(*why.args)
 
 
 def _with_names(at: Any, nodes: list[Node]) -> list[Node]:

@@ -40,8 +40,12 @@ class Volatile(Frozen):
     """RAND or NOW, which differ at each calculation."""
 
 
-class Unread(Frozen):
-    """A formula that cannot be read. It may depend on any cell, so it is never taken as a constant."""
+class Untraceable(Frozen):
+    """It is not known which cells the formula reads, so it is never taken as a constant."""
+
+
+class Unread(Untraceable):
+    """A formula that cannot be read."""
 
 
 FAULTS = (Fault, ArithmeticError, ValueError)

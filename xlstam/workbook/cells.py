@@ -42,6 +42,15 @@ def parse_address(text: str) -> Cell:
     return int(match[2]), column_number(match[1])
 
 
+def is_address(name: str) -> bool:
+    """An .xls ends at column IV, so it allows names such as age1 and sel50, which are addresses today."""
+    try:
+        row, column = parse_address(name)
+    except ValueError:
+        return False
+    return 1 <= row <= LAST_ROW and column <= LAST_COLUMN
+
+
 def quoted(sheet: str) -> str:
     """A sheet's name as a formula needs it."""
     return sheet if _PLAIN_NAME.fullmatch(sheet) else "'" + sheet.replace("'", "''") + "'"

@@ -38,18 +38,21 @@ def find_libreoffice() -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def convert_files(files: Sequence[Path], target: str, folder: Path, seconds: float = 300) -> None:
-    """Convert to `target`, such as 'xlsx' or 'pdf', into `folder`. A file that fails leaves no output."""
-    program = find_libreoffice()
-    if program is None:
+def program() -> Path:
+    if (found := find_libreoffice()) is None:
         raise XlstamError(
             "this needs LibreOffice, which was not found. Install it from libreoffice.org "
             "(on Debian: apt install libreoffice-calc), or set XLSTAM_SOFFICE to its soffice program."
         )
+    return found
+
+
+def convert_files(files: Sequence[Path], target: str, folder: Path, seconds: float = 300) -> None:
+    """Convert to `target`, such as 'xlsx' or 'pdf', into `folder`. A file that fails leaves no output."""
     with tempfile.TemporaryDirectory(prefix="xlstam-", ignore_cleanup_errors=True) as scratch:
         write_profile(Path(scratch))
         command = [
-            str(program),
+            str(program()),
             f"-env:UserInstallation={Path(scratch).as_uri()}",
             "--headless",
             "--norestore",

@@ -9,6 +9,7 @@ from xlstam.workbook.book import FORMAT_MARK, SHEET_MARK, Book
 from xlstam.workbook.read_text import SUFFIXES, read_csv_folder
 from xlstam.workbook.read_xlsx import read_xlsx
 
+LOCKED = "it cannot be read (permission denied). If it is open in Excel or another program, close it there."
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 
 
@@ -23,6 +24,8 @@ def read_book(path: Path) -> Book:
         return book_from_bytes(path, path.read_bytes())
     except FileNotFoundError as error:
         raise InputError("there is no such file or folder. Check the name.", str(path)) from error
+    except PermissionError as error:
+        raise InputError(LOCKED, str(error.filename or path)) from error
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}).", str(error.filename or path)) from error
 

@@ -48,6 +48,7 @@ def made(tmp_path_factory):
     x.formula("B4", b.union(b.fixed("A2"), b.fixed("A3")) + b.BRACKETS + b.SUM, 5.0)
     x.formula("B5", b.fixed("A1", link=1) + b.number(2) + b.TIMES, 15.0)
     x.formula("B6", b"\x41\x3f\x00", 0.1234567890123456)  # RAND()
+    x.formula("B7", b.call(x.name("Gamma", macro=True), b.ref("A2")), 9.0)
     x.link("\x01\x01Cdata\x03my stock\x03other.xls", 7.5)
     x.name("solver_adj", b.union(b.fixed("A2"), b.fixed("A3")), hidden=True, local=True)
     for corner in ("H1", "G5", "G11"):
@@ -84,6 +85,7 @@ def test_formulas_and_names_are_as_excel_spells_them(made):
     book, notes, _ = made
     texts = [book.sheets[0].formulas[row, 2].text for row in range(1, 4)]
     assert texts == ["Twice(A2)", "_sel50*_age1", "F.max+1"]
+    assert book.sheets[0].formulas[7, 2].text == "_xludf.Gamma(A2)"
     assert book.sheets[0].formulas[4, 2].text == "SUM((Model!$A$2,Model!$A$3))"
     assert {name.name: (name.text, name.sheet, name.hidden) for name in book.names} == {
         "_sel50": ("Model!$A$2", None, False),

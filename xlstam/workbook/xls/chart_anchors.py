@@ -105,7 +105,7 @@ class _Drawing:
             return [], 0
         self.across = _Axis([self.widths.get(n, self.usual_width) for n in range(256)], 1024)
         self.down = _Axis([self.heights.get(n, self.usual_height) for n in range(65536)], 256)
-        flat, groups = [], 0
+        flat, groups = list[bool](), 0
         for item in self._top_level(_Atom(_SHAPES, 0, len(self.data))):
             if count := sum(item.start < position <= item.end for position in self.charts):
                 if item.kind == _GROUP:

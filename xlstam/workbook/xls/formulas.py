@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from xlstam.errors import listed
 from xlstam.workbook.book import UNREAD, Formula, Sheet
-from xlstam.workbook.cells import LAST_COLUMN, LAST_ROW, Cell, parse_address
+from xlstam.workbook.cells import Cell, is_address
 from xlstam.workbook.graft import WORKBOOK_ORDER
 from xlstam.workbook.package import Package, child, section
 from xlstam.workbook.patch import set_formulas
 from xlstam.workbook.write_cells import escaped
+from xlstam.workbook.xls.function_numbers import SINCE_2010
 from xlstam.workbook.xls.operands import Setting, Untranslatable
 from xlstam.workbook.xls.records import Records
 from xlstam.workbook.xls.spelling import in_english, same
@@ -19,6 +20,7 @@ from xlstam.workbook.xls.tokens import formula_text, literal
 _QUOTED = r"""(?:"(?:[^"]|"")*"|'(?:[^']|'')*')"""
 # A word before ( is a function, one before ! a sheet, and one beside $ part of an address.
 _TOKEN = re.compile(rf"{_QUOTED}|#[\w/]+[!?]?|~|(?P<word>(?<![\w.$\\])[\w.\\]++(?![(!$]))")
+_BRACKETED_UNION = re.compile(rf"""\(((?:{_QUOTED}|[^()"'])*+)\)""")
 _RULES = ("{*}conditionalFormatting/{*}cfRule/{*}formula", "{*}dataValidations/{*}dataValidation/*")
 _NOT_IN_A_NAME = re.compile(r"[^\w.\\?\x80-\U0010ffff]")
 
@@ -40,13 +42,18 @@ def rename(records: Records) -> tuple[dict[str, str], list[str]]:
     for record in names:
         old, plain = record.name, re.sub(r"\W", "_", record.name)
         new = _NOT_IN_A_NAME.sub("_", old)
-        if new != old or _is_address(new) or new[0] in "0123456789.":
+        if new != old or is_address(new) or new[0] in "0123456789.":
             while new.casefold() in taken:
                 new = f"_{new}"
             record.name = renamed[old] = new
         for spelling in (old, plain, f"_{plain}", old.replace("_xlnm.", "Excel_BuiltIn_")):
             if spelling != record.name and (spelling == old or spelling.casefold() not in taken):
                 respelt[spelling.casefold()] = record.name
+    for record in records.tables.names:
+        if record.macro and records.has_vba and record.name.upper() in SINCE_2010:
+            record.name = f"_xludf.{record.name}"  # the user's Gamma, and not the one that Excel has now
+    for linked in (record for link in records.tables.links if link.kind == "book" for record in link.names):
+        linked.name = f"_{linked.name}" if is_address(linked.name) else linked.name  # as it will be there
     if not renamed:
         return respelt, []
     changes = listed(f"{old} to {new}" for old, new in renamed.items())
@@ -83,7 +90,8 @@ def write_names(package: Package, records: Records, respelt: Mapping[str, str]) 
             text = unread("" if draft is None else draft.text or "").text
             failed.append(f"{record.name} ({what})")
         entry = child(parent, "definedName", name=record.name, hidden=str(int(record.hidden)))
-        entry.text = escaped(text)
+        union = _BRACKETED_UNION.fullmatch(text)  # Solver and the print settings need it bare
+        entry.text = escaped(union[1] if union and "," in union[1] else text)
         if scope is not None:
             entry.set("localSheetId", str(scope))
     if not len(parent):
@@ -138,12 +146,3 @@ def mended(formula: str, respelt: Mapping[str, str]) -> str:
         lambda token: "," if token[0] == "~" else respelt.get((token["word"] or "").casefold(), token[0]),
         formula,
     )
-
-
-def _is_address(name: str) -> bool:
-    """An .xls ends at column IV, so it allows names such as age1 and sel50."""
-    try:
-        row, column = parse_address(name)
-    except ValueError:
-        return False
-    return 1 <= row <= LAST_ROW and column <= LAST_COLUMN

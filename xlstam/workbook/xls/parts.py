@@ -35,7 +35,8 @@ def order_fonts(package: Package) -> None:
     styles = package.related(package.workbook, "styles")
     place = {name: position for position, name in enumerate(_FONT_ORDER)}
     for font in package.edit(styles).iterfind("{*}dxfs/{*}dxf/{*}font") if styles else ():
-        font[:] = sorted(font, key=lambda item: place.get(etree.QName(item).localname, len(place)))
+        kept = (item for item in font if not (item.tag.endswith("}sz") and float(item.get("val")) < 1))
+        font[:] = sorted(kept, key=lambda item: place.get(etree.QName(item).localname, len(place)))
 
 
 def number_shapes(package: Package, draft: Book) -> None:
@@ -88,6 +89,9 @@ def _vba_project(content: bytes) -> bytes:
     """A vbaProject.bin is the .xls's VBA storage, as the root of a compound file of its own."""
     from pyopenvba.cfb import CFB
 
+    if content.startswith(b"PK"):  # an .xlsb has it ready
+        source = Package(content)
+        return source.read(str(source.related(str(source.related("", "officeDocument")), "vbaProject")))
     file = CFB.from_bytes(content)
     for name in file.list_streams_at():
         file.write_stream_at((), name, b"")

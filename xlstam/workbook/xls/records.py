@@ -26,6 +26,11 @@ _OBJECT, _DRAWING, _PASSWORD = 0x5D, 0xEC, 0x2F
 _CALC_COUNT, _CALC_MODE, _PRECISION, _DELTA, _ITERATION = 0x0C, 0x0D, 0x0E, 0x10, 0x11
 _CHART_CONTENT, _PICTURE, _DROP_DOWN = 0x20, 8, 20
 _JOINED = {*_FORMULA, *_NAME, *_ARRAY, *_SHARED, *LINK_RECORDS}  # with the records that continue them
+# It fails on some of these, and needs none: notes and their text, label ranges, rules, page breaks, panes.
+_NOT_FOR_XLRD = {
+    *(*_NAME, *LINK_RECORDS, *_SHARED, _OBJECT, _DRAWING),
+    *(0x1C, 0x1B6, 0x15F, 0x1B0, 0x1B1, 0x1B8, 0x800, 0x868, 0x872, 0x1A, 0x1B, 0x41, 0xA0),
+}
 _KINDS = {0: "worksheet", 1: "macro sheet", 2: "chart sheet"}
 MODULE = "module sheet"
 _OBJECTS = {
@@ -62,7 +67,9 @@ class SheetRecords:
     kind: str = "worksheet"
     state: str = "visible"
     formulas: dict[Cell, Tokens] = field(default_factory=dict)
-    shared: dict[Cell, Tokens] = field(default_factory=dict)  # by the cell that their users point to
+    shared: dict[Cell, tuple[Range, Tokens]] = field(
+        default_factory=dict
+    )  # by the cell that their users point to
     arrays: dict[Range, Tokens] = field(default_factory=dict)
     spans: list[Span] = field(default_factory=list)
     results: int = 0  # formulas that store something other than ""
@@ -73,15 +80,22 @@ class SheetRecords:
 
     def sources(self) -> Iterator[tuple[Cell, Source]]:
         """Each formula that is written in a cell, with the tokens that it stands for."""
-        extents = [*self.arrays, *(table.extent for table in self.data_tables if table.extent)]
+        filled = {x[:2]: x for x in (*self.arrays, *(table.extent for table in self.data_tables)) if x}
         for extent, tokens in self.arrays.items():
             yield extent[:2], Source(tokens, extent=extent)
         for cell, tokens in self.formulas.items():
-            points = tokens.code[:1] in (b"\x01", b"\x02")
-            if points and any(extent.holds(*cell) for extent in extents):
+            if tokens.code[:1] not in (b"\x01", b"\x02"):
+                yield cell, Source(tokens)
                 continue
-            shared = self.shared.get(pointed_to(tokens)) if points else None
-            yield cell, Source(shared or tokens, shared is not None)
+            target = pointed_to(tokens)
+            if target in filled and filled[target].holds(*cell):
+                continue
+            if target in self.shared:
+                yield cell, Source(self.shared[target][1], shared=True)
+            elif not any(extent.holds(*cell) for extent in filled.values()):
+                # Some programs point amiss. That does no harm where only one shared formula covers the cell.
+                around = {code for extent, code in self.shared.values() if extent.holds(*cell)}
+                yield cell, Source(around.pop(), shared=True) if len(around) == 1 else Source(tokens)
 
 
 @dataclass
@@ -92,8 +106,8 @@ class Records:
     code_name: str = ""
     has_vba: bool = False
     has_old_vba: bool = False  # Excel 5's, which later versions cannot hold
-    encrypted: bool = False
-    for_xlrd: bytes = b""  # the records without the names, whose formulas xlrd may fail on
+    stream: bytes = b""  # the records, decrypted
+    for_xlrd: bytes = b""  # the records, without those that xlrd may fail on
     left_out: set[int] = field(default_factory=set)  # the sheets that the new file does not have
 
     @property
@@ -144,8 +158,11 @@ def read_records(content: bytes) -> Records:
 
         if (plain := decrypted(stream, header)) is None:
             raise Encrypted
-        stream, found.encrypted = plain, True
+        stream = plain
     head, quiet, tables = list(records_from(stream, 0)), bytearray(stream), found.tables
+    for position in (position for position, kind, _ in head if kind == _PASSWORD):
+        _hide(quiet, position)
+    found.stream = bytes(quiet)
     tables.dialect, starts = _dialect(head), []
     for _, kind, data in head:
         if kind == _SHEET and tables.dialect.version >= 5:
@@ -153,8 +170,7 @@ def read_records(content: bytes) -> Records:
             starts.append(at.fields("IBB"))
             tables.sheets.append(at.text("B"))
     for position, kind, data in head:
-        if kind in (*_NAME, _PASSWORD):
-            quiet[position : position + 2] = b"\xff\x0f"  # a type that nothing reads
+        _hide_from_xlrd(quiet, position, kind)
         if kind in _NAME:
             tables.read_name(data)
         elif kind in LINK_RECORDS:
@@ -164,12 +180,21 @@ def read_records(content: bytes) -> Records:
         elif kind == _PRECISION and not any(data):
             found.calculation["fullPrecision"] = "0"
     for start, state, kind in starts or [(0, 0, 0)]:  # before Excel 5, a file was one sheet
-        sheet = _read_sheet(stream, start, found) if kind in _KINDS else SheetRecords()
+        sheet = _read_sheet(stream, start, found, quiet) if kind in _KINDS else SheetRecords()
         sheet.kind = _KINDS.get(kind, MODULE)
         sheet.state = ("visible", "hidden", "veryHidden", "hidden")[state & 3]
         found.sheets.append(sheet)
     found.for_xlrd = bytes(quiet)
     return found
+
+
+def _hide_from_xlrd(stream: bytearray, position: int, kind: int) -> None:
+    if kind in _NOT_FOR_XLRD:
+        _hide(stream, position)
+
+
+def _hide(stream: bytearray, position: int) -> None:
+    stream[position : position + 2] = b"\xff\x0f"  # a type that nothing reads
 
 
 def _dialect(head: list[tuple[int, int, bytes]]) -> Dialect:
@@ -198,10 +223,11 @@ def records_from(stream: bytes, position: int) -> Iterator[tuple[int, int, bytes
     raise ValueError("it is cut short")
 
 
-def _read_sheet(stream: bytes, position: int, book: Records) -> SheetRecords:
+def _read_sheet(stream: bytes, position: int, book: Records, quiet: bytearray) -> SheetRecords:
     sheet, dialect, calculation = SheetRecords(), book.tables.dialect, book.calculation
     drawing, cell, depth = b"", (1, 1), 0
-    for _, kind, data in records_from(stream, position):
+    for start, kind, data in records_from(stream, position):
+        _hide_from_xlrd(quiet, start, kind)
         depth += (kind in _BOF) - (kind == _EOF)
         if kind in _FORMULA:
             at = Cursor(data, dialect)
@@ -218,7 +244,9 @@ def _read_sheet(stream: bytes, position: int, book: Records) -> SheetRecords:
             sheet.arrays[Range(top + 1, left + 1, bottom + 1, right + 1)] = _tokens(at, size)
         elif kind in _SHARED and cell in sheet.formulas:
             at = Cursor(data, dialect)
-            sheet.shared[pointed_to(sheet.formulas[cell])] = _tokens(at, at.number("8xH"))
+            top, bottom, left, right, size = at.fields("HHBB2xH")
+            extent = Range(top + 1, left + 1, bottom + 1, right + 1)
+            sheet.shared[pointed_to(sheet.formulas[cell])] = extent, _tokens(at, size)
         elif kind == _TABLE:
             top, bottom, left, right, flags, *inputs = struct.unpack_from("<HHBBH4H", data)
             cells = [(inputs[n] + 1, (inputs[n + 1] & 0xFF) + 1) for n in (0, 2)]

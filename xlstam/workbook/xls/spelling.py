@@ -16,7 +16,7 @@ _WORD = re.compile(
       | \S""",
     re.VERBOSE | re.IGNORECASE,
 )
-_PREFIXES = re.compile(r"^(?:_XLFN\.|_XLWS\.|_XLL\.|_XLNM\.)+")
+_PREFIXES = re.compile(r"^(?:_XLFN\.|_XLWS\.|_XLL\.|_XLNM\.|_XLUDF\.)+")
 _ALL_ROWS = re.compile(r"(\$?[A-Z]+)\$?1:(\$?[A-Z]+)\$?1048576")
 _ALL_COLUMNS = re.compile(r"\$?A(\$?\d+):\$?(?:XFD|AMJ)(\$?\d+)")
 
@@ -56,6 +56,6 @@ def _words(formula: str, sheet: str) -> str:
 
 def _area(text: str) -> str:
     if whole := _ALL_ROWS.fullmatch(text) or _ALL_COLUMNS.fullmatch(text):
-        return f"{whole[1]}:{whole[2]}"
+        return f"{whole[1]} : {whole[2]}"
     first, _, last = text.partition(":")
     return first if first == last and re.fullmatch(_CELL, first) else text.replace(":", " : ")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from xlstam.workbook.book import Value
-from xlstam.workbook.cells import Cell, address
+from xlstam.workbook.cells import Cell, address, column_letters
 from xlstam.workbook.xls.cursor import XLSB, Cursor
 from xlstam.workbook.xls.function_numbers import BY_NAME, FUNCTIONS
 from xlstam.workbook.xls.operands import Setting, Untranslatable
@@ -32,6 +32,15 @@ class _Piece(NamedTuple):
     def within(self, level: int) -> str:
         """Excel stores its brackets as tokens, but other programs may leave them out."""
         return self.text if self.level >= level else f"({self.text})"
+
+    @property
+    def whole_line(self) -> "_Piece":
+        """In an intersection, a label stands for its whole row or column."""
+        if not self.label:
+            return self
+        (row, column), heads_column = self.label
+        line = column_letters(column) if heads_column else row
+        return _Piece(f"{line}:{line}")
 
     @property
     def argument(self) -> str:
@@ -112,6 +121,8 @@ class _Reader:
             row, column = (right, left) if left.label[1] else (left, right)
             assert row.label and column.label
             return _Piece(address(row.label[0][0], column.label[0][1]))
+        if sign == " ":
+            left, right = left.whole_line, right.whole_line
         second = right.within(level if level >= _UNION else level + 1)
         first = left.within(level)
         if level < _UNION:

@@ -4,8 +4,6 @@ import struct
 import tempfile
 from pathlib import Path
 
-from xlrd.compdoc import CompDocError
-
 from xlstam.errors import InputError, listed
 from xlstam.workbook.book import NOT_CALCULATED, Book, Sheet, Translation
 from xlstam.workbook.graft import WORKBOOK_ORDER
@@ -14,10 +12,11 @@ from xlstam.workbook.package import Package, section
 from xlstam.workbook.patch import set_formulas, set_values
 from xlstam.workbook.read import book_from_bytes
 from xlstam.workbook.xls import chart_anchors, formulas, losses, parts
+from xlstam.workbook.xls.cursor import XLSB
 from xlstam.workbook.xls.drawings import flatten_charts, mend_drawings
 from xlstam.workbook.xls.links import write_links
-from xlstam.workbook.xls.records import MODULE, Records, compound_file
-from xlstam.workbook.xls.values import stored_values
+from xlstam.workbook.xls.records import MODULE, Records
+from xlstam.workbook.xls.schema import conform
 
 
 def beyond_values(records: Records) -> list[str]:
@@ -31,13 +30,17 @@ def beyond_values(records: Records) -> list[str]:
     return [f"{thing}s" for thing, present in held.items() if present]
 
 
-def upgrade(path: Path, content: bytes, records: Records) -> tuple[Book, list[str]]:
+def upgrade(original: Book, records: Records) -> tuple[Book, list[str]]:
     """The same workbook in the new format, under its old path; and what did not carry over."""
-    original, report = stored_values(path, content, records), Translation()
+    path, content, report = original.path, original.content, Translation()
     copy, flat, groups = _with_charts_prepared(content, records)
-    draft = translated(path, copy, ".xls")
+    draft = translated(path, copy, ".xlsb" if records.tables.dialect.version == XLSB else ".xls")
     package = Package(draft.content, path.name)
-    for number, sheet in restore(package, draft, original, records, report).items():
+    sheets = _restore(package, draft, original, records, report)
+    repair(package, draft, report)
+    written = Package(package.to_bytes())
+    for number, sheet in sheets.items():
+        losses.report_objects(written, sheet, records.sheets[number], report)
         flatten_charts(package, sheet, flat.get(number, []))
         if groups.get(number):
             report.note(f"{sheet.where()}: the charts that were in a group now stand on their own.")
@@ -54,24 +57,19 @@ def upgrade(path: Path, content: bytes, records: Records) -> tuple[Book, list[st
 def _with_charts_prepared(
     content: bytes, records: Records
 ) -> tuple[bytes, dict[int, list[bool]], dict[int, int]]:
-    if (
-        records.tables.dialect.version < 8
-        or records.encrypted
-        or not any(s.features["chart"] for s in records.sheets)
-    ):
+    if records.tables.dialect.version != 8 or not any(s.features["chart"] for s in records.sheets):
         return content, {}, {}
     from pyopenvba.cfb import CFB
     from pyopenvba.exceptions import CFBError
 
     try:
-        stream = compound_file(content).get_named_stream("Workbook")
-        changed, flat, groups = chart_anchors.prepared(stream or b"")
-        if changed == stream:
+        changed, flat, groups = chart_anchors.prepared(records.stream)
+        if changed == records.stream:
             return content, {}, {}
         file = CFB.from_bytes(content)
         file.write_stream_at((), "Workbook", changed)
         return file.to_bytes(), flat, groups
-    except (CFBError, CompDocError, KeyError, IndexError, ValueError, struct.error):
+    except (CFBError, KeyError, IndexError, ValueError, struct.error):
         return content, {}, {}  # the count of charts will show what is lost
 
 
@@ -91,17 +89,38 @@ def translated(path: Path, content: bytes, suffix: str) -> Book:
     )
 
 
-def finished(package: Package, draft: Book, report: Translation) -> tuple[Book, list[str]]:
+def repair(package: Package, draft: Book, report: Translation) -> None:
+    """Put right what Excel would reject or miss."""
+    mend_drawings(package)
     parts.add_theme(package)
     parts.order_fonts(package)
     parts.number_shapes(package, draft)
-    mend_drawings(package)
+    charts = _charts(package)
+    conform(package, report)
+    if _charts(package) < charts:
+        report.note("A chart or a series was left out, since Excel would refuse it.", loss=True)
+
+
+def finished(package: Package, draft: Book, report: Translation) -> tuple[Book, list[str]]:
     book = book_from_bytes(draft.path, package.to_bytes())
     book.converted, book.translation = True, report
     return book, report.notes
 
 
-def restore(
+def _charts(package: Package) -> int:
+    """A count of the charts and their series."""
+    parts = [
+        part
+        for part in package.reachable()
+        if part in package and part.startswith(("xl/charts/", "xl/drawings/drawing"))
+    ]
+    return sum(
+        len(package.tree(part).xpath("//*[local-name()='ser' or local-name()='graphicFrame']"))
+        for part in parts
+    )
+
+
+def _restore(
     package: Package, draft: Book, original: Book, records: Records, report: Translation
 ) -> dict[int, Sheet]:
     """Give the draft the original's values, formulas, names and links. Returns its sheets by old number."""
@@ -116,7 +135,6 @@ def restore(
     for (number, sheet), entry in zip(sheets.items(), root.find("{*}sheets"), strict=True):
         held = records.sheets[number]
         entry.set("state", "veryHidden" if held.kind == MODULE else held.state)
-        losses.report_objects(package, sheet, held, report)
         if held.kind == "worksheet":
             stored = next(worksheets).values
             proof = formulas.write_formulas(package, sheet, records, number, respelt, stored)
@@ -142,6 +160,8 @@ def restore(
             )
         else:
             report.note(f"The {held.kind} '{sheet.name}' is now an ordinary sheet.")
+    if original.date1904:
+        section(root, "workbookPr", WORKBOOK_ORDER).set("date1904", "1")
     section(root, "calcPr", WORKBOOK_ORDER).attrib.update(records.calculation)
     if records.never_calculated:
         report.note("Its formulas had no stored values, so LibreOffice calculated them.")

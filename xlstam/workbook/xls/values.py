@@ -11,10 +11,19 @@ from xlstam.errors import InputError
 from xlstam.workbook.book import NOT_CALCULATED, Book, CellError, Sheet
 from xlstam.workbook.cells import Range
 from xlstam.workbook.xls.records import Encrypted, Records, read_records
+from xlstam.workbook.xls.xlsb import read_xlsb
 
 
 def read_xls(path: Path, content: bytes) -> Book:
-    return stored_values(path, content, records_of(path, content))
+    return read_binary(path, content)[0]
+
+
+def read_binary(path: Path, content: bytes) -> tuple[Book, Records]:
+    """The values of an .xls or an .xlsb, and the rest that it holds."""
+    if content.startswith(b"PK"):
+        return read_xlsb(path, content)
+    records = records_of(path, content)
+    return stored_values(path, content, records), records
 
 
 def records_of(path: Path, content: bytes) -> Records:
@@ -27,12 +36,14 @@ def stored_values(path: Path, content: bytes, records: Records) -> Book:
         source = xlrd.open_workbook(
             file_contents=records.for_xlrd, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
         )
-    sheets = [_read_sheet(sheet, path.name) for sheet in source.sheets()]
+        sheets = [_read_sheet(sheet, path.name) for sheet in source.sheets()]
     if records.never_calculated:
         worksheets = (held for held in records.sheets if held.kind == "worksheet")
         for sheet, held in zip(sheets, worksheets, strict=False):
             sheet.values.update(dict.fromkeys(held.formulas, NOT_CALCULATED))
-    return Book(path, "xls", sheets, content=content, date1904=bool(source.datemode))
+    return Book(
+        path, "xls", sheets, content=content, calculation=records.calculation, date1904=bool(source.datemode)
+    )
 
 
 @contextmanager
@@ -46,8 +57,10 @@ def _explaining(path: Path, content: bytes) -> Iterator[None]:
                 "and save a copy.",
                 path.name,
             ) from error
+        why = str(error) or type(error).__name__
         raise InputError(
-            f"this is not a whole Excel workbook ({error}). Open it in Excel and save it as .xlsx.", path.name
+            f"this is not a whole Excel workbook ({why}). Open it in Excel and save it as .xlsx.",
+            path.name,
         ) from error
 
 
