@@ -97,6 +97,7 @@ class Inputs:
             for one in (self.searched.candidates if self.searched else ())
             if one.block.form == "table" and one.block.sheet.name not in whole and one.passed_over
         ]
+        names += self.searched.loose_numbers() if self.searched else []
         return [f"Not read, as no input of this run: {listed(names)}."] if names else []
 
     @contextmanager

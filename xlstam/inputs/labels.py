@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from xlstam.inputs.words import WORDS
 from xlstam.workbook.book import Value, label
@@ -29,6 +30,7 @@ _SUMMARY = re.compile(
 )
 
 
+@lru_cache(maxsize=8192, typed=True)
 def age_label(value: Value | None) -> tuple[int, bool] | None:
     """The age in 3, 'Age 3', 'a3' or '14+', and whether it is marked as a plus group."""
     if isinstance(value, float):
@@ -44,6 +46,7 @@ def age_span(value: Value | None) -> tuple[int, int] | None:
     return (int(match[1]), int(match[2])) if match and int(match[1]) < int(match[2]) else None
 
 
+@lru_cache(maxsize=8192, typed=True)
 def year_label(value: Value | None, any_size: bool = False) -> int | None:
     """A calendar year; with `any_size`, under a header that says so, also years counted from 0 or 1."""
     if isinstance(value, str) and (match := _YEAR.fullmatch(tidy(value))):

@@ -15,7 +15,7 @@ from xlstam.inputs.finding.grids import WhichWay
 from xlstam.inputs.finding.layout import YEARS_RUN
 from xlstam.inputs.finding.meaning import ideas_of
 from xlstam.inputs.finding.questions import Choice, Unsettled
-from xlstam.inputs.finding.roles import CATCH, CV, EFFORT, NOT_DATA, SE, Verdict, role_of
+from xlstam.inputs.finding.roles import CATCH, CV, EFFORT, NOT_DATA, SE, TOTAL, Verdict, role_of
 from xlstam.inputs.inputs import Inputs
 from xlstam.workbook.book import shown
 
@@ -119,7 +119,8 @@ def observed(
 ) -> Observed:
     """The catch or a survey, divided by any effort, with the CVs that are given for it."""
     name = source.used_as
-    extras = [(one.role, one.block, one.verdict.ideas) for one in companions]
+    extras = [(one.role, one.block, one.verdict.ideas) for one in companions if one.role != TOTAL]
+    values = _from_shares(inputs, source, values, [one for one in companions if one.role == TOTAL])
     for column in source.block.beside:
         if kind := _kind_of_column(inputs, source, column):
             extras.append((kind, column, ideas_of(column.heading)))
@@ -146,6 +147,34 @@ def observed(
         else:
             result = replace(result, cv=_cv(name, kind, _spread(given, values, name, block), values, block))
     return result
+
+
+def are_shares(values: pd.DataFrame) -> bool:
+    """Whether each year's values add up to 1 or to 100, as an age composition does."""
+    sums = values.sum(axis=1)[values.sum(axis=1) > 0]
+    several = len(sums) > 2 and values.shape[1] > 1
+    return several and any(np.allclose(sums, whole, rtol=0.015) for whole in (1, 100))
+
+
+def _from_shares(
+    inputs: Inputs, source: Candidate, values: pd.DataFrame, totals: list[Candidate]
+) -> pd.DataFrame:
+    name = source.used_as
+    if totals:
+        total = _spread(read_table(inputs, f"{name} total", totals[0].block), values, name, totals[0].block)
+        return values.div(values.sum(axis=1), axis=0) * total
+    if are_shares(values):
+        series = [
+            one for one in inputs.layout.candidates if one.block.form == "series" and not one.from_solver
+        ]
+        wanted = {"catch", "landings"} if name == CATCH else {"survey"}
+        likely = [one.block.address for one in series if one.verdict.ideas & wanted] or ["Sheet1!A3:B30"]
+        choices = [Choice(f"{name} total range={address}", "if that is in numbers") for address in likely]
+        if name == CATCH:
+            choices += [Choice(f"Landings range={address}", "if that is in weight") for address in likely]
+        message = f"each year of {name} adds up to the same, so these are shares. Give each year's total:"
+        inputs.layout.ask(f"{name} total", message, choices, source.block.sheet.where(source.block.corner))
+    return values
 
 
 def _column_setting(name: str, column: Block) -> kinds.Setting[str | None]:

@@ -10,7 +10,7 @@ from xlstam.inputs.finding.questions import Choice
 from xlstam.inputs.finding.roles import CATCH, CATCH_WEIGHTS, DISCARDED, LANDED, LANDINGS, STOCK_WEIGHTS
 from xlstam.inputs.gaps import WEIGHT_UNIT
 from xlstam.inputs.inputs import Inputs
-from xlstam.inputs.observations import read_sum
+from xlstam.inputs.observations import are_shares, read_sum
 from xlstam.inputs.run_settings import BIOMASS_UNIT, NUMBER_UNIT
 from xlstam.inputs.settings import Setting
 from xlstam.models.stock_data import ByAgeAndYear, spread
@@ -159,14 +159,24 @@ class StockTables:
                 CATCH_WEIGHTS,
                 weights,
                 (roles.LANDING_WEIGHTS, roles.DISCARD_WEIGHTS),
-                "their mean, by numbers",
+                "their mean by numbers, or the one that is given",
             )
+        if are_shares(catch) and weights is not None and (totals := self.layout.pointed(LANDINGS, LANDINGS)):
+            catch = self._scaled(catch, weights, totals[0])
         self._note_unit()
         return catch, {
             "catch_weights": weights,
             "landed_fraction": fraction,
             "landing_weights": landing_weights,
         }
+
+    def _scaled(self, shares: pd.DataFrame, weights: ByAgeAndYear, total: Candidate) -> pd.DataFrame:
+        """The numbers whose weight is each year's total."""
+        mean_weight = (shares * spread(weights, shares.index, shares.columns)).sum(axis=1, min_count=1)
+        self.inputs.notes.append(
+            "The catch in numbers is each year's age composition, scaled to its total weight."
+        )
+        return shares.mul(total.block.read().frame.iloc[:, 0].reindex(shares.index) / mean_weight, axis=0)
 
     def _landed_and_discarded(self, landed: pd.DataFrame, discarded: pd.DataFrame | None) -> pd.DataFrame:
         source = self.chosen[LANDED][0]
@@ -289,10 +299,10 @@ def _unlike_mortality(table: Candidate) -> str:
 def _mean_weights(
     catch: pd.DataFrame, fraction: ByAgeAndYear, landed: ByAgeAndYear, discarded: ByAgeAndYear
 ) -> pd.DataFrame:
-    """A part that has no fish needs no weight."""
+    """Where the discards have no weight they take the landings', and the other way round."""
     share, of_landed, of_discarded = (
         spread(one, catch.index, catch.columns) for one in (fraction, landed, discarded)
     )
-    mean = np.where(share > 0, share * of_landed, 0) + np.where(share < 1, (1 - share) * of_discarded, 0)
-    uncaught = ~(catch.to_numpy() > 0) & np.isnan(mean)
-    return pd.DataFrame(np.where(uncaught, of_discarded, mean), catch.index, catch.columns)
+    of_landed = np.where(of_landed > 0, of_landed, of_discarded)
+    of_discarded = np.where(of_discarded > 0, of_discarded, of_landed)
+    return pd.DataFrame(share * of_landed + (1 - share) * of_discarded, catch.index, catch.columns)

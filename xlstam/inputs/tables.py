@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -107,8 +107,13 @@ class FilledCells:
     def has_number(self, row: int, column: int) -> bool:
         value = self.rows[row].get(column)
         if isinstance(value, str):
-            return parse_number(value, decimal_mark(value) or ".") is not None
+            return _spells_a_number(value)
         return value is not None and not isinstance(value, bool)
+
+
+@lru_cache(maxsize=8192)
+def _spells_a_number(text: str) -> bool:
+    return parse_number(text, decimal_mark(text) or ".") is not None
 
 
 def by_year_and_age(sheet: Sheet) -> Found | None:

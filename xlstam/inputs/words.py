@@ -29,6 +29,7 @@ WORDS = {
     "meðalþyngd, vekt, vægt, vikt, gewicht, poids, peso, pesos, paino, masa, масса, вес, 体重, 체중",
     "catch weight": "wcatch, weca, cwt, cwaa, waa catch, fangstvekt",
     "stock weight": "wstock, swt, swaa, bestandsvekt",
+    "weight doubtful": "wmature, wspawn, wssb",
     "landings weight": "wlandings, wland, wela",
     "discards weight": "wdiscards, wdisc, wedi",
     "maturity": "maturity, mature, mat, maa, matprop, propmat, pmat, ogive, maturation, kynþroski,"
@@ -44,7 +45,8 @@ WORDS = {
     # Surveys
     "survey": "survey, surveys, tuning, tun, rall, tokt, togt, campagne, campaña, campanha, crucero,"
     "съемка, 調査, 调查",
-    "survey index": "index, indices, indexes, idx, indeks, indice, vísitala, vísitölur, индекс, cpue, lpue,"
+    "survey index": "index, indices, indexes, idx, abund,"
+    "indeks, indice, vísitala, vísitölur, индекс, cpue, lpue,"
     "catch per unit effort, catch per unit of effort, catch rate, catch rates, catch per tow, per tow,"
     "per unit effort, per unit of effort, per effort,"
     "per haul, per hour, 指数, 指標値, 資源量指数, 資源量指標値",
@@ -85,11 +87,12 @@ WORDS = {
     "weightings, likelihood weights, observation weights, lambda, multiplier, ratio, notes, tac, quota",
     "share": "proportion, proportions, prop, fraction, composition, compositions, comp, comps, share, 組成",
     "doubtful": "estimate, estimates, estimated, est, simulated, sim, true, smoothed, scaled,"
-    "old, previous, backup, copy, wrong, unused, alternative, 推定",
+    "old, previous, backup, copy, wrong, unused, alternative, tune, 推定",
     "full": "full",
     "observed": "observed, obs, observations, input, inputs, observé, observado, 観測",
     # How a table is divided
-    "season": "season, seasons, quarter, quarters, qtr, month, half year, semester, trimestre, q 1, q 2, q 3,"
+    "season": "season, seasons, step, time step,"
+    " quarter, quarters, qtr, month, half year, semester, trimestre, q 1, q 2, q 3,"
     "q 4, spring, summer, autumn, fall, winter",
     "group": "area, region, division, subdivision, sex, country, species, unit, iter",
     "group name": "fleet, fleets, gear, vessel, ship, métier, flota, flotte",

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from xlstam.inputs.finding.lines import AgeRun, at
-from xlstam.inputs.finding.meaning import ideas_of, names_axis
+from xlstam.inputs.finding.meaning import ideas_of, meaning, names_axis
 from xlstam.inputs.labels import are_short_years
 from xlstam.inputs.tables import FilledCells
 from xlstam.workbook.book import Value
@@ -26,7 +26,7 @@ def years_run_down(view: FilledCells, top: int, left: int, across: AgeRun, down:
         (beside, "year", True),
         (beside, "age", False),
     ):
-        if any(names_axis(value, axis) for value in labels):
+        if any(ideas_of(value) == {axis} and not meaning(str(value)).unknown for value in labels):
             return answer
     corner = at(view, top, left) or at(view, top - 1, left)
     first = _first_axis(corner)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 from xlstam.errors import InputError
 from xlstam.inputs.finding import groups
@@ -119,6 +120,11 @@ class Grids:
                 f"{where}: years of two digits are read as {years.rows[0][0]} to {years.rows[-1][0]}."
             )
         others = Surroundings(view, top, left, run, rows, self.taken, shares)
+        if spare := groups.numbering(
+            view, years.rows, others.keys, [c for c in others.columns if c < run.first]
+        ):
+            others.keys += spare
+            others.columns.remove(spare[0])
         added = []
         for i, part in enumerate(_stacked(view, years, columns, bool(others.keys))):
             for group in groups.split(view, top, left, part.rows, others.keys):
@@ -137,6 +143,12 @@ class Grids:
                     notes=notes,
                     numbered=is_numbered(view, top, left, run),
                 )
+                if group.name and not any(
+                    is_number(view, r, c) for r in group.rows.values() for c in columns
+                ):
+                    # Rows without ages, as frasyr gives an index among its tables.
+                    added += [replace(one, group=group.name, titles=block.titles) for one in block.beside]
+                    continue
                 added.append(block)
                 if shares or i:
                     self.sharing.add(block)
@@ -186,7 +198,7 @@ class Surroundings:
             elif left < column <= run.last + 1 and self._lacks_its_age(column, run):
                 self.problems.append(Problem(view.error(_NO_AGE, top, column), view.cell(top, column)))
 
-    def series(self, rows: dict) -> list[Block]:  # type: ignore[type-arg]
+    def series(self, rows: dict[Any, int]) -> list[Block]:
         view, corner = self.view, self.view.cell(self.top, self.left)
         return [
             Block(
@@ -198,6 +210,7 @@ class Surroundings:
                 heading=tidy(str(at(view, self.top, column))),
             )
             for column in self.columns
+            if any(is_number(view, row, column) for row in rows.values())
         ]
 
     def _adjoining(self, edge: int, step: int) -> list[int]:
@@ -207,21 +220,31 @@ class Surroundings:
             cells = [(row, column) for row in (self.top, *self.rows)]
             if any(view.cell(*cell) in self.taken for cell in cells) or self._is_labels(column):
                 return found if step > 0 else []  # what follows a year column is that table's
-            filled = sum(at(view, *cell) is not None for cell in cells)
+            filled = any(at(view, *cell) is not None for cell in cells)
             after_a_gap = abs(column - (found[-1] if found else edge)) == 2
-            if after_a_gap and not (is_name(at(view, self.top, column)) and 2 * filled > len(cells)):
+            if after_a_gap and not self._stands_alone(column):
                 break
             if filled:
                 found.append(column)
             column += step
         return found
 
+    def _stands_alone(self, column: int) -> bool:
+        """Whether a column is a heading with a number for most years, and not the edge of another table."""
+        view = self.view
+        numbers = [value for row in self.rows if isinstance(value := at(view, row, column), float)]
+        words = [row for row in self.rows if is_name(at(view, row, column))]
+        counts_up = all(b == a + 1 for a, b in pairwise(numbers))
+        labels_follow = any(is_number(view, self.top, column + step) for step in (-1, 1))
+        plain = not (words or counts_up or labels_follow)
+        return plain and is_name(at(view, self.top, column)) and 2 * len(numbers) > len(self.rows)
+
     def _is_labels(self, column: int) -> bool:
-        heading = at(self.view, self.top, column)
-        if names_axis(heading, "year") or names_axis(heading, "age"):
+        cells = [at(self.view, row, column) for row in (self.top, *self.rows[:6])]
+        if any(names_axis(value, "year") or names_axis(value, "age") for value in cells):
             return True
-        years = [year_at(self.view, row, column) for row in self.rows[:3]]
-        return None not in years and all(b - a == 1 for a, b in pairwise(year or 0 for year in years))
+        years = [year for row in self.rows[:6] if (year := year_at(self.view, row, column))]
+        return len(years) > 1 and all(b - a == 1 for a, b in pairwise(years))
 
     def _lacks_its_age(self, column: int, run: AgeRun) -> bool:
         view = self.view

@@ -32,6 +32,23 @@ def is_key(view: FilledCells, top: int, column: int, rows: Sequence[int]) -> boo
     return 2 * sum(not is_number(view, row, column) for row in filled) > len(filled)
 
 
+def numbering(
+    view: FilledCells, labelled: Sequence[tuple[Hashable, int]], keys: Sequence[int], columns: Sequence[int]
+) -> list[int]:
+    """A column of small whole numbers that tells apart the rows which the keys do not, if there is one."""
+    rows = [row for _, row in labelled]
+    labels = [[label for label, _ in labelled], *(_filled_down(view, column, rows) for column in keys)]
+    if len(set(zip(*labels, strict=True))) == len(rows):
+        return []
+    for column in columns:
+        values = [at(view, row, column) for row in rows]
+        numbers = [value for value in values if isinstance(value, float)]
+        few = all(value.is_integer() for value in numbers) and len(set(numbers)) <= len(rows) / 3
+        if few and len(set(zip(*labels, values, strict=True))) == len(rows):
+            return [column]
+    return []
+
+
 def split(
     view: FilledCells, top: int, left: int, labelled: Sequence[tuple[Hashable, int]], keys: Sequence[int]
 ) -> list[Group]:

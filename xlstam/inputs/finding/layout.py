@@ -12,7 +12,6 @@ from xlstam.inputs import settings as kinds
 from xlstam.inputs.finding import roles
 from xlstam.inputs.finding.blocks import Block
 from xlstam.inputs.finding.candidates import (
-    SURVEY_SHEET,
     Candidate,
     Rank,
     candidates_on,
@@ -28,6 +27,7 @@ from xlstam.inputs.finding.search import find_blocks
 from xlstam.inputs.finding.timings import Timings
 from xlstam.inputs.missing_tables import is_blank
 from xlstam.inputs.settings import Settings
+from xlstam.inputs.tables import around
 from xlstam.workbook.book import Book, Sheet, label
 
 RANGE = kinds.text("range", "", "Where the table is: a range, a name, a sheet or a file; or none.")
@@ -38,6 +38,7 @@ FIND_TABLES = replace(
     formerly=False,
 )
 
+_FEW_NUMBERS = 30  # as a sheet has for its parameters
 _NOT_TABLES = {"settings", "setting", "runs", "cv", "cvs"}
 _LIVE_TITLE = re.compile(r"(STAM|SAM|CEATTLE|Single cohort|(\w+ )?VPA( with effort)?) model")
 
@@ -92,11 +93,35 @@ class Layout:
         if role not in (None, CATCH) and is_blank(sheet):
             self.blank.append(sheet)
         elif role or self._searching:
-            is_survey = bool(SURVEY_SHEET.match(sheet.name)) and any(
-                replace(RANGE, name=f"{survey_name(sheet.name)} {word}") in self.settings
-                for word in ("timing", "measures", "start")
-            )
+            is_survey = role == roles.SURVEY and self.speaks_of(survey_name(sheet.name))
             self.candidates += candidates_on(sheet, self.blocks(sheet), self.origins, is_survey)
+
+    def speaks_of(self, survey: str) -> bool:
+        """Whether the settings treat this name as a survey's."""
+        words = ("timing", "measures", "start")
+        return any(replace(RANGE, name=f"{survey} {word}") in self.settings for word in words)
+
+    def loose_numbers(self) -> list[str]:
+        """Where many typed numbers are in no table, on the sheets that are not read whole."""
+        places = []
+        for sheet in {
+            one.block.sheet.name: one.block.sheet
+            for one in self.candidates
+            if one.used_as and one.rank > Rank.STANDARD_SHEET
+        }.values():
+            blocks = [part for block in self.blocks(sheet) for part in (block, *block.beside)]
+            areas = {around([block.corner, block.area[:2], block.area[2:]]) for block in blocks}
+            inside = {cell for area in areas for cell in area.cells()}
+            typed = (
+                cell
+                for cell, value in sheet.values.items()
+                if isinstance(value, float) and cell not in sheet.formulas
+            )
+            if len(loose := [cell for cell in typed if cell not in inside]) > _FEW_NUMBERS:
+                places.append(
+                    f"{len(loose):,} numbers without years or ages in {sheet.name}!{around(loose).text()}"
+                )
+        return places
 
     def blocks(self, sheet: Sheet) -> list[Block]:
         if sheet.name not in self._blocks:
@@ -111,13 +136,13 @@ class Layout:
         setting = RANGE.of(name)
         if (setting not in self.settings and name != CATCH) or not (text := self.settings[setting]):
             return None
-        if name not in self._pointed:
+        if label(name) not in self._pointed:
             self.pointing = True
             parts = [] if label(text) in ("none", "no") else self._added_up(text)
-            self._pointed[name] = [
+            self._pointed[label(name)] = [
                 self._point(self.pointer(part, setting.name), name, role) for part in parts
             ]
-        return self._pointed[name]
+        return self._pointed[label(name)]
 
     def _added_up(self, text: str) -> list[str]:
         """A sheet's own name may hold a plus sign."""
@@ -176,7 +201,7 @@ class Layout:
         if chosen is None:
             chosen = self._best(role, found, check, asking)
         for one in found:
-            if self._pointed.get(role) == [] and one.role == role:
+            if self._pointed.get(label(role)) == [] and one.role == role:
                 self.set_aside(one, f"the setting '{role} range' is none")
             elif chosen and one not in chosen and (one.role == role or _same(one, chosen[0])):
                 copy = _same(one, chosen[0])

@@ -119,6 +119,8 @@ def follow_years(
         if row - last > _LONGEST_GAP or (inside and view.cell(row, inside[0]) in taken):
             break
         year = year_at(view, row, left, counted)
+        if year is not None and not counted and _runs_across(view, row, left, year):
+            break
         if counted and run.rows and year is not None and not _counts_on(run.rows[-1][0], year, row - last):
             year = None
         if year is not None:
@@ -144,6 +146,12 @@ def is_derived(view: FilledCells, row: int, columns: Sequence[int], rows: list[i
     filled = [column for column in columns if is_number(view, row, column)]
     computed = all(view.cell(row, column) in view.sheet.formulas for column in filled)
     return computed or is_total(view, row, filled, [r for r in rows if r in view.rows])
+
+
+def _runs_across(view: FilledCells, row: int, column: int, year: int) -> bool:
+    """Whether a year is one of the header of another table, which lies the other way round."""
+    steps = [step for step in (-2, -1, 1, 2) if year_at(view, row, column + step) == year + step]
+    return len(steps) > 1
 
 
 def _counts_on(previous: int, year: int, rows_down: int) -> bool:

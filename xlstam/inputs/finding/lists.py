@@ -28,9 +28,12 @@ from xlstam.workbook.numbers import is_missing, tidy
 _HIGHEST_M = 3.0  # a larger number after the letter M is something else
 
 
-def find_lists(view: FilledCells, taken: set[Cell]) -> list[Block]:
+def find_lists(view: FilledCells, taken: set[Cell], with_ages: bool = False) -> list[Block]:
+    """Those `with_ages` come before all other tables, since a column of ages could pass for another's."""
     blocks = []
     for top, left, counted in _corners(view):
+        if with_ages and _age_column(view, top, _columns(view, top, left, taken)) is None:
+            continue
         if view.cell(top, left) not in taken and view.cell(top + 1, left) not in taken:
             blocks += _list_at(view, top, left, counted, taken)
     return blocks
@@ -41,6 +44,8 @@ def _corners(view: FilledCells) -> Iterator[tuple[int, int, bool]]:
     headed, bare = [], []
     for row, cells in view.rows.items():
         for column, value in cells.items():
+            if isinstance(value, float) and not 1700 <= value <= 2500:
+                continue
             if names_axis(value, "year"):
                 if starts_years(view, row, column, reach=3):
                     headed.append((row, column, False))
@@ -59,9 +64,8 @@ def _counts_up(view: FilledCells, top: int, left: int) -> bool:
 
 
 def _list_at(view: FilledCells, top: int, left: int, counted: bool, taken: set[Cell]) -> list[Block]:
-    columns = [*_headed(view, top, left, -1, taken)[::-1], *_headed(view, top, left, 1, taken)]
-    columns = columns or [left + 1]
-    age_column = next((c for c in columns if names_axis(at(view, top, c), "age")), None)
+    columns = _columns(view, top, left, taken)
+    age_column = _age_column(view, top, columns)
     years = follow_years(view, top, left, columns, taken, counted)
     if age_column is not None:
         years = _with_blank_years(view, left, age_column, years)
@@ -84,6 +88,8 @@ def _list_at(view: FilledCells, top: int, left: int, counted: bool, taken: set[C
     plus_ages: set[int] = set()
     if age_column is not None:
         labelled, plus_ages = _with_ages(view, age_column, years)
+    spare = groups.numbering(view, labelled, keys, numeric[:-1])
+    keys, numeric = sorted(keys + spare), [column for column in numeric if column not in spare]
     # A column of remarks is mostly blank, and sorts nothing.
     keys = [c for c in keys if c < numeric[0] or all(at(view, row, c) is not None for row in rows)]
     blocks = []
@@ -99,11 +105,28 @@ def _list_at(view: FilledCells, top: int, left: int, counted: bool, taken: set[C
     return blocks
 
 
+def _columns(view: FilledCells, top: int, left: int, taken: set[Cell]) -> list[int]:
+    return [*_headed(view, top, left, -1, taken)[::-1], *_headed(view, top, left, 1, taken)] or [left + 1]
+
+
+def _age_column(view: FilledCells, top: int, columns: list[int]) -> int | None:
+    """One headed Age, unless years follow it across: then it labels another table's rows."""
+    for column in columns:
+        labels_rows = year_at(view, top, column + 1, counted=True) is not None
+        if (
+            names_axis(at(view, top, column), "age")
+            and not labels_rows
+            and age_label(at(view, top + 1, column))
+        ):
+            return column
+    return None
+
+
 def _headed(view: FilledCells, top: int, left: int, step: int, taken: set[Cell]) -> list[int]:
     """The columns on one side that have headings, up to a gap or another table."""
     found, column = [], left + step
     if step > 0 and at(view, top, column) is None and is_name(at(view, top, column + 1)):
-        column += 1
+        column += 1  # one empty column is no gap
     while (heading := at(view, top, column)) is not None and view.cell(top, column) not in taken:
         if names_axis(heading, "year") or (step < 0 and not isinstance(heading, str)):
             break

@@ -82,7 +82,9 @@ def is_remark(text: str) -> bool:
 
 def names_axis(value: Value | None, axis: str) -> bool:
     """Whether a cell says 'Year', or 'Age', and nothing more."""
-    return isinstance(value, str) and meaning(value) == Meaning(frozenset([axis]))
+    if not isinstance(value, str) or (said := meaning(value)).ideas != {axis} or said.unknown:
+        return False
+    return not any(character.isdigit() for character in value)
 
 
 def _symbol(text: str, unknown: list[str]) -> str | None:

@@ -8,10 +8,11 @@ from pathlib import PureWindowsPath
 from xlstam.errors import InputError, listed
 from xlstam.inputs.finding.blocks import Block
 from xlstam.inputs.finding.candidates import full_name
+from xlstam.inputs.finding.groups import Seasonal
 from xlstam.inputs.finding.lines import at, year_at
 from xlstam.inputs.finding.meaning import ideas_of
 from xlstam.inputs.finding.origins import Origins, overlap
-from xlstam.inputs.finding.roles import FORMS, SURVEY, Form
+from xlstam.inputs.finding.roles import CV, FORMS, SE, SURVEY, Form
 from xlstam.inputs.finding.whole_sheet import read_whole
 from xlstam.inputs.labels import age_label, are_short_years
 from xlstam.inputs.tables import FilledCells, around, grid
@@ -94,13 +95,16 @@ class Pointer:
         forms: tuple[Form, ...] = FORMS.get(role, ("table", "series", "row"))
         inside = [block for block in blocks if block.places and self.covers(block)]
         suited = next((hits for form in forms if (hits := [b for b in inside if b.form == form])), [])
-        if role in (*FORMS, SURVEY):
+        if role not in (CV, SE):
             suited = [one for one in suited if not ideas_of(one.heading) & {"cv", "se"}] or suited
         if len(suited) > 1:
             addresses = listed((f'"{block.address}"' for block in suited), 12)
             raise self.error(f"found {len(suited)} tables in {self.text}. Give one of them: {addresses}.")
         if suited and self._is_all(suited[0]):
-            return suited[0].within(self.area)
+            block = suited[0].within(self.area)
+            if self.group:  # the seasons may be added up
+                block.problems = [one for one in block.problems if not isinstance(one.error, Seasonal)]
+            return block
         if self.group:
             raise self.error(f"found no rows for '{self.group}' in {self.text}. `xlstam inspect` lists them.")
         if not (excerpt := self.excerpt()).values:

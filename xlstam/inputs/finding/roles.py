@@ -15,7 +15,7 @@ LANDED_FRACTION, LANDING_WEIGHTS = "Landed fraction", "Landing weights"
 LANDED, DISCARDED, DISCARD_WEIGHTS = "Landings at age", "Discards at age", "Discard weights"
 F_BEFORE, M_BEFORE = "F before spawning", "M before spawning"
 # These are no roles in themselves: what they become depends on the other tables.
-WEIGHTS, CV, SE, EFFORT, NOT_DATA = "Weights", "CV", "SE", "Effort", "not data"
+WEIGHTS, CV, SE, EFFORT, TOTAL, NOT_DATA = "Weights", "CV", "SE", "Effort", "total", "not data"
 
 _BY_AGE: tuple[Form, ...] = ("table", "row")
 # The roles that one table fills, and the forms that each may take.

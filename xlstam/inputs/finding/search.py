@@ -13,8 +13,9 @@ from xlstam.workbook.cells import Cell
 def find_blocks(sheet: Sheet, years_run: str | None = None) -> list[Block]:
     """In reading order. `years_run` is 'down' or 'across', for tables whose labels do not show it."""
     upright, taken = FilledCells(sheet), set[Cell]()
+    named = find_lists(upright, taken, with_ages=True)
     grids = Grids(upright, taken, years_run)
-    named = [block for view in grids.runs for block in find_lists(view, taken)]
+    named += [block for view in grids.runs for block in find_lists(view, taken)]
     named += [block for view in grids.runs for block in find_rows(view, grids, taken)]
     for block in grids.blocks:
         block.titles = block.titles + titles_of(block, upright, taken, block not in grids.sharing)

@@ -4,27 +4,38 @@ import re
 
 import numpy as np
 
+from xlstam.errors import InputError, listed
 from xlstam.inputs.finding.candidates import SURVEY_SHEET, Candidate, Rank, survey_name
 from xlstam.inputs.finding.groups import Seasonal
 from xlstam.inputs.finding.layout import Layout
 from xlstam.inputs.finding.meaning import meaning
 from xlstam.inputs.finding.questions import Choice
-from xlstam.inputs.finding.roles import CATCH, CV, EFFORT, SE, SURVEY, Clue, Verdict
+from xlstam.inputs.finding.roles import CATCH, CV, EFFORT, SE, SURVEY, TOTAL, Clue, Verdict
 from xlstam.workbook.book import label
 
 _NAMING = {"name", "season", "group", "doubtful"}  # ideas whose words tell one survey from another
 _LONGEST_NAME = 3  # words
-_COMPANION = re.compile(r".* (cv|se|effort)", re.IGNORECASE)
+_WORDS = {CV: "CV", SE: "SE", EFFORT: "effort", TOTAL: "total"}  # after a source's name
+_COMPANION = re.compile(r".* (cv|se|effort|total)", re.IGNORECASE)
 
 
 def choose_surveys(layout: Layout, inferring: bool) -> list[Candidate]:
     """In order of name, so that moving a table changes nothing. Each has its name in `used_as`."""
     names = _pointed_names(layout)
+    for name in [name for name in names if _COMPANION.fullmatch(name)]:
+        names.remove(name)
+        owner, _, word = name.rpartition(" ")
+        kind = next(kind for kind, own in _WORDS.items() if own.lower() == word.lower())
+        layout.pointed(f"{owner} {_WORDS[kind]}", kind)  # so that it is no survey itself
     chosen = [one for name in names for one in (layout.pointed(name, SURVEY) or [])]
     standard = [one for one in layout.having(SURVEY) if one.rank == Rank.STANDARD_SHEET]
+    standard.sort(key=lambda one: ("doubtful" in one.verdict.ideas, len(one.name)))
     for one in standard:
         if label(one.name) in map(label, names):
             layout.set_aside(one, f"the setting '{one.name} range' outranks it")
+        elif inferring and (original := _original(layout, one, chosen)):
+            one.because = f"it may be another version of {original.name or 'a survey'}"
+            _ask_if_survey(layout, one, one.name, f"{one.because}, and would then count twice.")
         else:
             chosen.append(one)
     for one in chosen:
@@ -34,7 +45,7 @@ def choose_surveys(layout: Layout, inferring: bool) -> list[Candidate]:
             clue = Clue("name in the survey timings", one.block.sheet.name)
             one.verdict = Verdict(SURVEY, clues=(clue,))
             one.because = one.verdict.because
-    found = [one for one in layout.having(SURVEY) if one.block.form in ("table", "series")]
+    found = [one for one in layout.having(SURVEY) if one.block.form in ("table", "series") and not one.asked]
     found.sort(
         key=lambda one: (one.origin != "typed", "full" in one.verdict.ideas, one.block.form != "table")
     )
@@ -55,14 +66,32 @@ def choose_surveys(layout: Layout, inferring: bool) -> list[Candidate]:
     return sorted(chosen, key=lambda one: label(one.used_as))
 
 
+def _original(layout: Layout, one: Candidate, chosen: list[Candidate]) -> Candidate | None:
+    """The survey of which a sheet such as 'Survey (2)' or 'Survey old' seems to be a version."""
+    if layout.speaks_of(one.name) or not one.block.places:
+        return None
+    inferred = [other for other in layout.having(SURVEY) if other.rank > Rank.STANDARD_SHEET]
+    for other in (*chosen, *inferred):
+        shared = set(one.block.years) & set(other.block.years)
+        alike = one.block.ages == other.block.ages and 2 * len(shared) > len(one.block.years)
+        if alike and "doubtful" in one.verdict.ideas:
+            return other
+        if (
+            alike
+            and other in chosen
+            and _is_version(one, other)
+            and not one.block.frame.equals(other.block.frame)
+        ):
+            return other
+    return None
+
+
 def _pointed_names(layout: Layout) -> list[str]:
     given = (
         f"{word} {rest}" for word in ("Survey", "Biomass") for rest in layout.settings.starting_with(word)
     )
     names = (match[1] for text in given if (match := re.fullmatch(r"(?i)(.+?)\W+range", text)))
-    return [
-        survey_name(name) for name in names if SURVEY_SHEET.match(name) and not _COMPANION.fullmatch(name)
-    ]
+    return [survey_name(name) for name in names if SURVEY_SHEET.match(name)]
 
 
 def _accept(
@@ -192,13 +221,17 @@ def choose_companions(layout: Layout, sources: list[Candidate]) -> dict[str, lis
     """For the catch and each survey, by name: its tables of CVs, standard errors or effort."""
     companions: dict[str, list[Candidate]] = {source.used_as: [] for source in sources}
     for name, own in companions.items():
-        for kind in (CV, SE, EFFORT):
-            word = kind if kind != EFFORT else "effort"
+        for kind, word in _WORDS.items():
             for one in layout.pointed(f"{name} {word}", kind) or []:
                 one.used_as = f"{name} {word}"
                 own.append(one)
     beside = {cell for source in sources for column in source.block.beside for cell in column.cells}
     for one in layout.having(CV, SE, EFFORT):
+        if one.rank == Rank.SETTING:
+            if one.name != EFFORT:
+                message = f"there is no table for it to go with, only: {listed(companions)}."
+                raise InputError(message, layout.settings.where(f"{one.name} range") or "")
+            continue
         ideas, block = one.verdict.ideas, one.block
         speaks = ideas & ({"survey"} if one.role == EFFORT else {"survey", "catch"})
         unspoken = not speaks and (one.role == EFFORT or layout.standard or block.form != "table")
