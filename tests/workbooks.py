@@ -10,6 +10,7 @@ import pytest
 import xlstam
 from xlstam.commands.opening import open_book
 from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.run_settings import read_units
 from xlstam.inputs.standard import read_stock_data
 from xlstam.models.stam.simulate import simulate_stock
 from xlstam.workbook.book import Book, Sheet
@@ -108,6 +109,7 @@ def stock_in(source, **settings):
     inputs = Inputs(book, {name.replace("_", " "): value for name, value in settings.items()})
     with inputs.locating():
         data = read_stock_data(inputs)
+    read_units(inputs.settings)
     inputs.settings.unused()
     return data
 

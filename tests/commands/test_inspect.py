@@ -4,6 +4,7 @@ import pytest
 
 import xlstam
 from tests.support import ROOT, run_json, shared
+from xlstam.inputs.lowestoft.folder import stocks_at
 from xlstam.workbook.read import read_book
 
 TABLES = "field/real/tables/"
@@ -122,3 +123,13 @@ def test_small_stocks(folder, expected, tmp_path):
 def test_small_stocks_tables(folder, role, years):
     tables, found = used(shared(f"field/small/stocks/{folder}"))
     assert (tables[role].years, tables[role].ages, found.missing) == (years, (1, 6), [])
+
+
+def test_every_reference_stock_is_read_under_stam():
+    """SAM's configuration, weights and fleets are no candidates, whichever model is asked for."""
+    folders = [
+        path for top in ("sam", "lowestoft") for path in sorted(shared(top).iterdir()) if path.is_dir()
+    ]
+    stocks = [path for path in folders if stocks_at(path) == [path]]
+    assert len(stocks) > 9
+    assert {path.name: missing for path in stocks if (missing := xlstam.inspect(path).missing)} == {}

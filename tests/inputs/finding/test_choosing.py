@@ -28,7 +28,7 @@ def with_years(rows, first, corner="Year", wrap=1000):
     return [[corner, *rows[0][1:]], *([(first + i) % wrap, *row[1:]] for i, row in enumerate(rows[1:]))]
 
 
-FINNISH = {"Ahti's 1": [["Saalis"], *CATCH, [], ["Koetroolaus"], *SURVEY]}
+FINNISH = {"Ahti's 1": [["Pyynti"], *CATCH, [], ["Koetroolaus"], *SURVEY]}
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_seasons_are_refused_by_name(heading):
 def test_names_and_excel_tables_outrank_titles(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
         sheet = book.add_worksheet("S")
-        for r, row in enumerate([["Saalis"], *CATCH, [], ["Catch"], *times(CATCH, 2), []]):
+        for r, row in enumerate([["Pyynti"], *CATCH, [], ["Catch"], *times(CATCH, 2), []]):
             sheet.write_row(r, 0, row)
         book.define_name("catch_at_age", "=S!$B$3:$G$12")
         columns = [{"header": str(name)} for name in SURVEY[0]]
@@ -217,11 +217,11 @@ def test_years_that_look_like_ages_are_asked_about(sheet, corner):
 
 def test_a_file_is_still_found_in_the_results(tmp_path):
     files = {
-        "a very long name for a file that ends in saalis": CATCH,
+        "a very long name for a file that ends in pyynti": CATCH,
         "north_sea_cod_assessment_of_2019_survey": SURVEY,
     }
     folder = write_csv_folder(tmp_path / "stock", files)
-    given = {"Natural mortality": 0.2, "Catch range": "a very long name for a file that ends in saalis.csv"}
+    given = {"Natural mortality": 0.2, "Catch range": "a very long name for a file that ends in pyynti.csv"}
     first = xlstam.fit(folder, settings=given)
     assert len(first.fit.model.data.surveys) == 1
     assert xlstam.fit(first.output).fit.objective == first.fit.objective

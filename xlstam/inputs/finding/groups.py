@@ -57,7 +57,8 @@ def split(
     repeats = len({label for label, _ in labelled}) < len(labelled)
     varying = [column for column in keys if len(set(values[column])) > 1]
     dividing = varying if repeats else []
-    telling = [column for column in keys if column in dividing or column not in varying]
+    constant = [c for c in keys if c not in varying and "season" not in ideas_of(at(view, top, c))]
+    telling = sorted(dividing + constant)
     seasons = [column for column in dividing if "season" in ideas_of(at(view, top, column))]
     groups: dict[tuple[str, ...], Group] = {}
     for i, (label, row) in enumerate(labelled):

@@ -39,7 +39,9 @@ FIND_TABLES = replace(
 )
 
 _FEW_NUMBERS = 30  # as a sheet has for its parameters
-_NOT_TABLES = {"settings", "setting", "runs", "cv", "cvs"}
+# The sheets that the settings, the CVs and the models' own tables have, whichever model is fitted.
+_NOT_TABLES = re.compile("settings?|runs|cvs?|samconfiguration|observationweights|observers|usage|terminalf")
+_FLEET_SHEET = re.compile(r"fleet[ _](catch|weights)[ _](?!at[ _]age)\w", re.IGNORECASE)
 _LIVE_TITLE = re.compile(r"(STAM|SAM|CEATTLE|Single cohort|(\w+ )?VPA( with effort)?) model")
 
 
@@ -65,7 +67,11 @@ class Layout:
             sheet
             for sheet in book.sheets
             if not (
-                sheet.made_by or sheet.name in claimed or label(sheet.name) in _NOT_TABLES or _is_live(sheet)
+                sheet.made_by
+                or sheet.name in claimed
+                or _NOT_TABLES.fullmatch(label(sheet.name))
+                or _FLEET_SHEET.match(sheet.name)
+                or _is_live(sheet)
             )
         ]
         timed = [sheet for sheet in sheets if "timing" in meaning(sheet.name).ideas]

@@ -117,7 +117,7 @@ class Pointer:
         try:
             return replace(read_whole(excerpt, role if role in FORMS else SURVEY), sheet=self.sheet)
         except InputError as error:
-            if "found no table" not in error.message:
+            if not error.message.startswith(("found no table", "the table has no values")):
                 raise
             raise self.error(
                 f"found no table in {self.text}. Take its years and ages into the range, with 'Year' in the "

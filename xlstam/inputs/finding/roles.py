@@ -41,6 +41,7 @@ _OWNED_WEIGHTS = {
     "catch": CATCH_WEIGHTS,
     "stock": STOCK_WEIGHTS,
 }
+_WARNINGS = {"result", "other", "doubtful"}
 _SUBJECTS = {*_OWNED_WEIGHTS, "survey", "weight", "maturity", "mortality"}
 
 
@@ -86,7 +87,7 @@ def judge(clues: Sequence[Clue], form: Form) -> Verdict:
             role in (CATCH, SURVEY) and clue.kind == "title" and not remark and _is_biology(said.ideas, ideas)
         ):
             doubt = f"its {clue} says otherwise"
-        elif brief and said.ideas & {"result", "other", "doubtful"} and "observed" not in ideas:
+        elif brief and len(clue.text) > 1 and said.ideas & _WARNINGS and "observed" not in ideas:
             doubt = f"its {clue} suggests that it is not data"
     if role is None and ideas & {"numbers", "stock", "biomass", "tonnes", "share"}:
         role = NOT_DATA
