@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ SOURCE_CV = kinds.number(
     "CV", None, "One CV for all its ages, in place of a row in the CV table.", least=1e-6
 )
 
-Cv = float | pd.Series | None
+Cv: TypeAlias = float | pd.Series | None
 
 
 def survey_from(settings: Settings, name: str, index: pd.DataFrame | pd.Series, cv: Cv, plus: bool) -> Survey:

@@ -5,9 +5,11 @@ import pytest
 from xlstam.inputs.finding.roles import NOT_DATA, Clue, judge
 
 NAMES = {
-    "Catch": "catage; CANUM (Millions); ex1_caa; C; C(a,y); catch.n; cod_cn; CatchAtAge; nscodcanum; Afli í fjölda;"
+    "Catch": "catage; CANUM (Millions); ex1_caa; C; C(a,y); catch.n; cod_cn; CatchAtAge;"
+    "nscodcanum; Afli í fjölda;"
     "Captures aux âges; Capturas por edad; 年齢別漁獲尾数; Table 3. Catch numbers at age (thousands)",
-    "Survey": "I; ibts1; survey_smb; CPUE at age; Survey catch numbers; Mean number per tow; Índice; Survey SD 22",
+    "Survey": "I; ibts1; survey_smb; CPUE at age; Survey catch numbers; Mean number per tow;"
+    "Índice; Survey SD 22",
     "Natural mortality": "M; natmort; ex1_M; M_pma; M at age; Natural mortality (M); Mortalité naturelle",
     "Maturity": "mat; maa; MATPROP; Proportion mature; Maturity ogive (%); Kynþroski",
     "Catch weights": "wcatch; WECA (g); catch.wt; waa.catch; Mean weight at age in the catch; catchweights",
@@ -20,7 +22,8 @@ NAMES = {
     "F before spawning": "propf; harvest.spwn",
     "M before spawning": "propm; m.spwn",
     "CV": "Survey CV; survey_spring_cv; log SE",
-    NOT_DATA: "N; F; Chat; logN; natage; stock.n; Fmatrix; catage_fit; res_survey_uk; Predicted catch; Catch (t);"
+    NOT_DATA: "N; F; Chat; logN; natage; stock.n; Fmatrix; catage_fit; res_survey_uk;"
+    "Predicted catch; Catch (t);"
     "Catch biomass at age; Catch at length; Survey sample sizes; Catch proportions; Numbers at age; 資源尾数",
     None: "Fleet C; Table C; Sheet1; format; West of Scotland; Saaliit",
 }

@@ -76,7 +76,7 @@ class Block:
             return self._found.frame
         except InputError:
             values = {key: self.sheet.values.get(cell) for key, cell in self.places.items()}
-            rows, columns = self.years or [None], self.ages or [None]
+            rows, columns = (list(dict.fromkeys(key[axis] for key in values)) for axis in (0, 1))
             numbers = {key: value for key, value in values.items() if isinstance(value, float)}
             return pd.DataFrame([[numbers.get((r, c)) for c in columns] for r in rows], rows, columns, float)
 

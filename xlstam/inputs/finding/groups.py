@@ -37,7 +37,10 @@ def numbering(
 ) -> list[int]:
     """A column of small whole numbers that tells apart the rows which the keys do not, if there is one."""
     rows = [row for _, row in labelled]
-    labels = [[label for label, _ in labelled], *(_filled_down(view, column, rows) for column in keys)]
+    labels: list[Sequence[Hashable]] = [
+        [label for label, _ in labelled],
+        *(_filled_down(view, column, rows) for column in keys),
+    ]
     if len(set(zip(*labels, strict=True))) == len(rows):
         return []
     for column in columns:

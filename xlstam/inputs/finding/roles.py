@@ -122,9 +122,8 @@ def _series_role(ideas: frozenset[str]) -> str | None:
 
 def _role_by_age(ideas: frozenset[str], form: Form) -> str | None:
     plain = {"f_before": F_BEFORE, "m_before": M_BEFORE, "landed": LANDED_FRACTION, "mortality": MORTALITY}
-    for idea, role in plain.items():
-        if idea in ideas:
-            return role
+    if found := [role for idea, role in plain.items() if idea in ideas]:
+        return found[0]
     if "biomass" in ideas or ({"stock", "numbers"} <= ideas and not ideas & _SUBJECTS - {"stock"}):
         return NOT_DATA
     if "maturity" in ideas:
