@@ -79,16 +79,14 @@ def call(tmp_path_factory):
 
 
 @pytest.mark.parametrize("function", functions(), ids=lambda function: function.name)
-def test_the_manuals_examples(call, function, monkeypatch):
-    def as_the_wrapper_calls(*given):
-        omitted = len([one for one in function.arguments if not one.repeats]) - len(given)
-        return call(function.name, *given, *[OMITTED] * omitted)
-
-    monkeypatch.setitem(manual.FUNCTIONS, function.name, as_the_wrapper_calls)
-    examples = [example for example in manual.EXAMPLES if example[0] == function.name]
+def test_the_manuals_examples_give_what_python_gives_directly(call, function):
+    examples = [arguments for name, arguments, _ in manual.EXAMPLES if name == function.name]
     assert examples
-    for example in examples:
-        manual.test_example(*example)
+    for arguments in examples:
+        given = [manual.value(text) for text in manual._ARGUMENT.findall(arguments)]
+        omitted = len([one for one in function.arguments if not one.repeats]) - len(given)
+        found = call(function.name, *given, *[OMITTED] * omitted)
+        assert found == [pytest.approx(row, rel=1e-9) for row in function(*given)]
 
 
 @pytest.mark.parametrize(

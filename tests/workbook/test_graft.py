@@ -11,7 +11,8 @@ from tests.support import schema_errors, shared
 from xlstam import InputError
 from xlstam.workbook.cells import Range
 from xlstam.workbook.graft import graft
-from xlstam.workbook.new_sheet import HEADER, Chart, NewSheet, Series
+from xlstam.workbook.new_sheet import HEADER, Chart, Link, NewSheet, Series
+from xlstam.workbook.package import Package
 from xlstam.workbook.read import book_from_bytes, read_book
 
 MAY_CHANGE = {"xl/workbook.xml", "xl/_rels/workbook.xml.rels", "[Content_Types].xml", "xl/styles.xml"}
@@ -77,6 +78,13 @@ def test_real_workbooks_keep_everything(name):
     after = parts(content)
     assert {part for part, before in parts(book.content).items() if after[part] != before} == MAY_CHANGE
     assert set(book.names) < set(again(book, content).names)
+
+
+def test_a_link_brings_no_reference_to_a_style_that_the_workbook_lacks(users):
+    sheet = result_sheet()
+    sheet.link(5, 1, Link("Back", "Results"))
+    styles = Package(graft(users, [sheet], "fit").content).tree("xl/styles.xml")
+    assert {entry.get("xfId") for entry in styles.find("{*}cellXfs")} == {"0"}
 
 
 def test_a_second_run_piles_nothing_up(users):

@@ -135,7 +135,9 @@ def open_package(book: Book) -> Package:
     """The package that sheets are added to. For other formats it is a copy of the values."""
     if book.kind in ("xls", "text"):
         taken: set[str] = set()
-        package = write_sheets([values_of(sheet, free_name(sheet.name, taken)) for sheet in book.sheets])
+        copies = [values_of(sheet, free_name(sheet.name, taken)) for sheet in book.sheets]
+        package = write_sheets(copies)
+        _add_names(package, copies, "")
         if book.date1904:
             section(package.edit(package.workbook), "workbookPr", WORKBOOK_ORDER).set("date1904", "1")
         return package

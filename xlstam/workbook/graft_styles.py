@@ -34,6 +34,7 @@ def merge_styles(package: Package, donor: Package) -> list[int]:
         for attribute, numbers in moved.items():
             entry.set(attribute, str(numbers[int(entry.get(attribute))]))
         entry.set("numFmtId", number_formats.get(entry.get("numFmtId"), entry.get("numFmtId")))
+        entry.set("xfId", "0")  # the donor's named styles, such as Hyperlink, stay behind
     return _append(section(ours, "cellXfs", _ORDER), formats)
 
 
