@@ -6,7 +6,17 @@ import pytest
 import xlstam
 from tests.known_stocks import HERE, replicated, restated, simulated, stated
 from tests.support import shared
-from xlstam import PredictionOptions, bootstrap, catch_options, predict, project, reference_points
+from xlstam import (
+    PredictionOptions,
+    Stam,
+    StamOptions,
+    bootstrap,
+    catch_options,
+    predict,
+    project,
+    reference_points,
+)
+from xlstam.analysis.bootstrap import BootstrapOptions
 from xlstam.analysis.prediction import Chance, Outlook
 from xlstam.errors import DataError, InputError
 from xlstam.inputs.run_settings import read_prediction_options
@@ -150,6 +160,18 @@ def test_a_replaced_year_class_is_drawn_once_in_the_projection():
         fit, None, bootstrap(fit, 1, prediction=options, workers=HERE), prediction=options, runs=60
     )
     assert len(set(result.results["F 0"]["recruitment"].round(3).ravel())) == 3
+
+
+@pytest.mark.parametrize("method", [None, "corrected", "WD22"])
+def test_an_assumed_year_class_varies_once_whatever_the_bootstrap(method):
+    data = simulated().model.data
+    surveys = tuple(replace(survey, index=survey.index.iloc[:-1]) for survey in data.surveys)
+    fit = Stam(replace(data, surveys=surveys), StamOptions(3)).fit()
+    assert fit.stocks[0].assumed[-1]
+    replicates = method and bootstrap(fit, 100, options=BootstrapOptions(method=method), workers=HERE)
+    result = project(fit, reference_points(fit), replicates, rules=["F 0"], years=1, workers=HERE)
+    spread = np.log(fit.stocks[0].recruits[~fit.stocks[0].assumed]).std(ddof=1)
+    assert np.log(result.results["F 0"]["recruitment"][:, 0]).std() == pytest.approx(1.1 * spread, rel=0.15)
 
 
 def test_the_projection_may_keep_to_the_curve():

@@ -187,7 +187,8 @@ def _risks(
 ) -> Array:
     """A quota is a catch, so each replicate gives up the option's catch at whatever F that needs."""
     chance = Chance(fit.stocks[points.species], prediction, [seed, 3, points.species])
-    now = chance.start(Replicates.of(fit, bootstrap, points.species, prediction).outlook)
+    every = Replicates.of(fit, bootstrap, points.species, prediction)
+    now = chance.start(every.outlook, every.cohorts_vary)
     year = chance.step(now, now.opening_multiplier(prediction))
     multipliers = np.array([year.multiplier_taking(catch, HIGHEST_F) for catch in catches])
     return (chance.step(year, multipliers).ssb(multipliers) < points["Blim"]).mean(axis=1)

@@ -139,16 +139,16 @@ class Outlook:
 class Chance:
     """What may befall a stack of outlooks from the assessment year on: recruitment, and any process noise.
 
-    The replicates already vary in the year classes that the model assumes. Those are drawn here only
-    where the forecast replaces them, so that none is drawn twice.
+    Replicates may already vary in the year classes that the model assumes. Those are drawn here only where
+    they do not, or where the forecast replaces them, so that each is drawn once.
     """
 
     def __init__(self, stock: StockAtAge, options: PredictionOptions, seed: Sequence[int]) -> None:
         self.assumed, self.dynamics = Assumptions.of(stock, options), stock.dynamics
         self.random = np.random.default_rng(seed)
 
-    def start(self, outlook: Outlook) -> Outlook:
-        if not self.assumed.replaces_cohorts:
+    def start(self, outlook: Outlook, cohorts_vary: bool = True) -> Outlook:
+        if cohorts_vary and not self.assumed.replaces_cohorts:
             return outlook
         ages = outlook.biology.ages - outlook.biology.ages.min()
         by_age = self.assumed.recruitment.drawn(self.random, (*outlook.recruits.shape, ages.max() + 1))

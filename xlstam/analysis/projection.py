@@ -114,7 +114,8 @@ def _runs(
     results = np.empty((len(rules), len(SERIES) + 1, len(some), years + 1))
     for rule, result in zip(rules, results, strict=True):
         chance = Chance(stock, prediction, [seed, 9, fitted.species, first])
-        outlook, recruitment = chance.start(some.outlook), Recruitment.after(fitted, some.series)
+        outlook = chance.start(some.outlook, some.cohorts_vary)
+        recruitment = Recruitment.after(fitted, some.series)
         for year in range(years + 1):
             last_catch = result[SERIES.index("yield"), :, year - 1]
             multiplier = (

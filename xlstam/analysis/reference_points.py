@@ -15,6 +15,7 @@ from xlstam.analysis.long_term import LongTermNoise
 from xlstam.analysis.names import ADVICE_POINTS, DETERMINISTIC, GEOMETRIC_MEAN, ICES, METHODS
 from xlstam.analysis.prediction import FLEET_LIMIT, Outlook, PredictionOptions
 from xlstam.analysis.refits import require_stock
+from xlstam.analysis.resampling import WD22
 from xlstam.analysis.stock_recruit import StockRecruit, stock_recruit
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
@@ -58,6 +59,7 @@ class Replicates:
 
     outlook: Outlook
     series: dict[str, Array]
+    cohorts_vary: bool = False  # whether each has its own draw of the year classes that nothing observes
 
     @classmethod
     def of(
@@ -69,7 +71,8 @@ class Replicates:
             if _assumed(bootstrap.prediction.of(stock)) != _assumed(prediction.of(stock)):
                 advice = "the bootstrap was run with other assumptions. Give it the same `prediction`."
                 raise DataError(advice, "prediction")
-            return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series)
+            varied = bootstrap.method != WD22 or fit.model.draws_replicates
+            return cls(bootstrap.stocks[species].outlook, bootstrap.stocks[species].series, varied)
         series = {name: values[None] for name, values in stock.series().items()}
         return cls(Outlook.stack([Outlook.assuming(stock, prediction)]), series)
 
@@ -78,7 +81,7 @@ class Replicates:
 
     def take(self, positions: np.ndarray | range) -> "Replicates":
         series = {name: values[positions] for name, values in self.series.items()}
-        return Replicates(self.outlook.take(positions), series)
+        return Replicates(self.outlook.take(positions), series, self.cohorts_vary)
 
 
 def _assumed(options: PredictionOptions) -> PredictionOptions:
