@@ -54,7 +54,7 @@ class Relinker:
                 continue
             new = Path(os.path.relpath(self._outputs[other], self._outputs[source].parent)).as_posix()
             if new != unquote(old):
-                moved[f"{unquote(old).removeprefix('file:///')} to {new}"] = None
+                moved[f"{other.name} to {new}"] = None
             if unquote(link.get("Target")) != new + unquote(mark + place):
                 link.set("Target", link_target(new) + mark + place)
                 if link.get("Type").rpartition("/")[2].startswith("xl"):  # missing, or in Excel's own folders

@@ -144,7 +144,7 @@ def _why_skipped(path: Path, tables: Sequence[Path], beside_a_stock: bool) -> st
         return "a Lowestoft file" + (
             ", beside this folder's stock" if beside_a_stock else " with no whole stock"
         )
-    return "not a workbook or a stock"
+    return "not a workbook, in a stock's folder" if beside_a_stock else "not a workbook or a stock"
 
 
 class Names:

@@ -21,6 +21,7 @@ _MONTHS = [
     "november",
     "december",
 ]
+_LONGEST = 60  # characters
 _TIME = re.compile(
     r"(?:^|\s+)(?P<hour>\d{1,4})(?=:|\s+[ap]m?$)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d+)?))?)?"
     r"(?:\s*(?P<half>[ap])m?)?$"
@@ -40,6 +41,8 @@ _LOCAL = re.compile(r"\d\d?([-/.])\d\d?\1(?:\d{4}|\d\d)|\d\d?[-/]\d\d?|\d\d?[- ]
 def moment(words: str) -> float | None:
     """The serial number of a date, a time or both, if every PC that reads the text reads it alike."""
     words, fraction = words.strip().lower(), 0.0
+    if len(words) > _LONGEST or words.isalpha():
+        return None
     if time := _TIME.search(words):
         hour, minute, second = (float(time[part] or 0) for part in ("hour", "minute", "second"))
         if time["half"]:
@@ -59,7 +62,7 @@ def moment(words: str) -> float | None:
 
 def depends_on_the_pc(words: str) -> bool:
     """3/7/2011 is March in America and July in Europe, and 7-Mar is in whichever year it is now."""
-    words = _TIME.sub("", words.strip().lower())
+    words = _TIME.sub("", words.strip().lower()[:_LONGEST])
     month = re.search("[a-z]{3}", words)
     return bool(_LOCAL.fullmatch(words)) and (not month or any(m.startswith(month[0]) for m in _MONTHS))
 

@@ -17,9 +17,12 @@ from tests.support import need, need_libreoffice, schema_errors, shared
 from tests.workbook.xls import builder as b
 from xlstam.commands.opening import open_book
 from xlstam.errors import InputError, XlstamError
+from xlstam.formula.calculate import recompute
 from xlstam.workbook import libreoffice
 from xlstam.workbook.book import NOT_CALCULATED
+from xlstam.workbook.package import Package
 from xlstam.workbook.xls.formulas import mended
+from xlstam.workbook.xls.records import read_records
 
 MACROS = """Function Twice(x)
     Leave
@@ -108,7 +111,9 @@ def test_data_tables_take_excels_form(made):
     assert made[0].sheets[0].values[7, 9] == 800
 
 
-def test_a_link_keeps_its_path(made):
+def test_a_link_keeps_its_path_and_its_values(made):
+    assert recompute(made[0], [("Model", (5, 2))]) == {("Model", (5, 2)): 15}
+    assert b"<v>7.5</v>" in part(made[0], "xl/externalLinks/externalLink1.xml")
     target = part(made[0], "xl/externalLinks/_rels/externalLink1.xml.rels")
     assert rb'Target="file:///C:\data\my%20stock\other.xls"' in target
 
@@ -166,6 +171,10 @@ def test_real_workbooks(tmp_path, name):
     solver = {(n.name, n.scope, True) for n in original.name_obj_list if n.name.startswith("solver_")}
     scopes = [sheet.name for sheet in book.sheets]
     assert solver and solver <= {(n.name, scopes.index(n.sheet), n.hidden) for n in book.names if n.sheet}
+    charts = sum(held.features["chart"] for held in read_records(path.read_bytes()).sheets)
+    assert charts == sum(
+        "charts/chart" in name and "rels" not in name for name in Package(book.content).parts
+    )
     assert notes == [] and book.translation.compared == sum(len(sheet.formulas) for sheet in book.sheets)
     (tmp_path / "out.xlsx").write_bytes(book.content)
     assert schema_errors(tmp_path / "out.xlsx") == []

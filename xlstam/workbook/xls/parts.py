@@ -39,6 +39,14 @@ def order_fonts(package: Package) -> None:
         font[:] = sorted(kept, key=lambda item: place.get(etree.QName(item).localname, len(place)))
 
 
+def tidy_controls(package: Package) -> None:
+    """LibreOffice gives a control's own part two options that belong, and also stand, in the sheet."""
+    for part in package.parts:
+        if part.startswith("xl/ctrlProps/") and part.endswith(".xml"):
+            for option in ("autoLine", "print"):
+                package.edit(part).attrib.pop(option, None)
+
+
 def number_shapes(package: Package, draft: Book) -> None:
     """LibreOffice gives every comment and control the same id. A control is found by its shape's."""
     numbers = count(1025)

@@ -94,6 +94,7 @@ def repair(package: Package, draft: Book, report: Translation) -> None:
     mend_drawings(package)
     parts.add_theme(package)
     parts.order_fonts(package)
+    parts.tidy_controls(package)
     parts.number_shapes(package, draft)
     charts = _charts(package)
     conform(package, report)
