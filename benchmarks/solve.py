@@ -1,6 +1,7 @@
-"""`xlstam solve` beside a stand-in for Excel's Solver, and on a very large model.
+"""`xlstam solve`: its bootstrap, beside a stand-in for Excel's Solver, and on a very large model.
 
-With --table, prints the table of real models in docs/legacy-workbooks.md instead.
+With --table, lists each real model's objective and bootstrap instead. With --lesson, sets the bootstrap of
+the STAM lesson's sheet beside that of `xlstam fit`.
 """
 
 import json
@@ -15,20 +16,57 @@ import numpy as np
 import xlsxwriter
 from scipy.optimize import minimize
 
+import xlstam
 from benchmarks.timing import SHARED, cost_of, show
 from xlstam.commands.opening import open_book
-from xlstam.commands.solve import solve_book
+from xlstam.commands.solve import SolveRequest, solve_book
 from xlstam.workbook.cells import address
 from xlstam.workbook.libreoffice import find_libreoffice, write_profile
 
 COD = SHARED / "legacy" / "sca_nscod_2019.xlsx"
+LESSON = Path(__file__).resolve().parents[1] / "templates" / "lesson-stam.xlsx"
 STAND_IN_SECONDS = 100
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        bootstrap(Path(folder))
         beside_stand_in(Path(folder))
         large(Path(folder))
+
+
+def bootstrap(folder: Path) -> None:
+    options = "--watch", "BU12:BU48", "--bootstrap", 1000, "--json"
+    runs = [cost_of("solve", COD, *options, "-o", folder / "cod.xlsx") for _ in range(3)]
+    cost = min(runs, key=lambda one: one.wall)
+    found = json.loads(cost.output)
+    met = cost.wall < 10 and found["bootstrap"] == {"replicates": 1000, "failed": 0}
+    show("solve sca_nscod_2019.xlsx --watch --bootstrap 1000", f"{cost.wall:.1f} s", "under 10 s", met)
+    show("  CPU time", f"{cost.cpu:.1f} s")
+    show("  memory", f"{cost.megabytes:.0f} MB", "under 400 MB", cost.megabytes < 400)
+    last = found["watched"][-1]
+    show(f"  {last['label']}: 5%, 50%, 95%", ", ".join(f"{last[key]:.0f}" for key in ("5%", "50%", "95%")))
+
+
+def lesson(replicates: int = 2000) -> None:
+    """The largest gap over the years, as a share of the width of fit's 90% interval."""
+    book = open_book(LESSON, formulas=True)[0]
+    sheet = next(sheet for sheet in book.sheets if sheet.name == "STAM model")
+    ((row, column),) = (cell for cell, value in sheet.values.items() if value == "SSB")
+    methods = {
+        "--own-sample": ({"own_sample": True}, {}),
+        "--raw-residuals": ({"raw_residuals": True}, {"Bootstrap errors": "residuals by age"}),
+    }
+    for name, (options, settings) in methods.items():
+        with tempfile.TemporaryDirectory() as folder:
+            settings = settings | {"Bootstrap method": "WD22"}
+            fitted = xlstam.fit(LESSON, Path(folder) / "fit.xlsx", bootstrap=replicates, settings=settings)
+        theirs = fitted.bootstrap.percentiles("ssb")[["5%", "50%", "95%"]].to_numpy()
+        watch = f"{address(row + 1, column)}:{address(row + len(theirs), column)}"
+        solution = solve_book(book, SolveRequest(watch=watch, bootstrap=replicates, **options))[0]
+        gaps = np.abs(solution.watched[["5%", "50%", "95%"]].to_numpy() - theirs)
+        show(f"STAM lesson, solve {name} beside fit: SSB percentiles", f"{(gaps / theirs).max():.2%} apart")
+        show("  as a share of the 90% interval", f"{(gaps.max(axis=1) / np.ptp(theirs, axis=1)).max():.1%}")
 
 
 def beside_stand_in(folder: Path) -> None:
@@ -147,19 +185,22 @@ def write_catch_at_age(path: Path, years: int = 1000, ages: int = 20) -> np.ndar
     return np.concatenate([log_f, log_recruits])
 
 
-def table() -> None:
-    print("| Workbook | Sheet | Goal | Cells | Excel | xlstam |\n|---|---|---|--:|--:|--:|")
+def table(replicates: int = 50) -> None:
+    print("| Workbook | Sheet | Goal | Cells | Excel | xlstam | Bootstrap |\n|---|---|---|--:|--:|--:|---|")
     for path in sorted((SHARED / "legacy").glob("*.xls*")):
         book = open_book(path, formulas=True)[0]
-        for model in solve_book(book)[0].models:
-            if not model.status.startswith("stale"):
+        solution = solve_book(book, SolveRequest(bootstrap=replicates))[0]
+        for model, row in zip(solution.models, solution.to_json()["models"], strict=True):
+            if model.objective_cell and not model.status.startswith("stale"):
                 stored = book.sheets[model.objective_cell[0]].values[model.objective_cell[1:]]
                 goal = f"{model.model.target:g}" if model.model.sense == "value" else model.model.sense[:3]
                 found = f"{model.objective:.10g}" if model.status == "solved" else model.status
-                print(
-                    f"| {path.name} | {model.sheet} | {goal} | {len(model.cells)} | {stored:.10g} | {found} |"
-                )
+                drawn = row["bootstrap"]
+                ranges = ", ".join(one for block in drawn.get("resampled", ()) for one in block["ranges"])
+                result = f"{ranges}; {drawn['failed']} of {replicates} failed" if ranges else drawn["status"]
+                cells = path.name, model.sheet, goal, len(model.cells), f"{stored:.10g}", found, result
+                print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":
-    table() if "--table" in sys.argv else main()
+    table() if "--table" in sys.argv else lesson() if "--lesson" in sys.argv else main()

@@ -17,7 +17,8 @@ from xlstam.commands.solve import SolveRequest, solve_book
 from xlstam.formula.calculate import Calculation, recompute
 from xlstam.formula.contents import Contents
 from xlstam.solver.saved_models import SolverModel
-from xlstam.solver.solving import Effort, solve_model
+from xlstam.solver.solving import solve_model
+from xlstam.solver.starts import Effort
 from xlstam.workbook.libreoffice import recalculated
 from xlstam.workbook.package import Package
 from xlstam.workbook.read import read_book

@@ -11,7 +11,8 @@ from tests.formula.books import book_of, column
 from xlstam.formula.calculate import Calculation
 from xlstam.formula.contents import Contents
 from xlstam.solver.saved_models import Constraint, SolverModel, saved_models
-from xlstam.solver.solving import Effort, solve_model
+from xlstam.solver.solving import solve_model
+from xlstam.solver.starts import Effort
 
 
 def outcome_of(formula, start, *constraints, cells=None, effort=None, likelihood=False, **options):

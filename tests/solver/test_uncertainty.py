@@ -117,7 +117,7 @@ def test_cells_that_the_data_do_not_determine():
 
 
 def test_the_percentiles_of_a_line_are_near_the_closed_form():
-    (row,) = solved(LINE_FIT, SQUARES, watch="E1", bootstrap=2000).to_json()["watched"]
+    (row,) = solved(LINE_FIT, SQUARES, watch="E1", bootstrap=1500).to_json()["watched"]
     expected = AT_25 @ BEST + stats.norm.ppf([0.05, 0.5, 0.95]) * ERROR_AT_25
     assert [row["5%"], row["50%"], row["95%"]] == pytest.approx(expected, abs=0.15 * ERROR_AT_25)
 

@@ -132,9 +132,26 @@ def _refuse_if_none_can_run(book: Book, request: SolveRequest, outcomes: Sequenc
         raise InputError(f"cannot solve: {reason}. {advice}", f"{book.path.name}, sheet {outcomes[0].sheet}")
 
 
+def _uncomputable(calculation: Calculation) -> list[str]:
+    """Computes all else. A formula that made one model fail must not cost the others their solutions."""
+    contents, failed = calculation.contents, []
+    waiting = [contents.computed]
+    while waiting:
+        keys = waiting.pop()
+        try:
+            calculation.compute(keys)
+        except Exception:
+            if len(keys) > 1:
+                waiting += [keys[len(keys) // 2 :], keys[: len(keys) // 2]]
+            else:
+                failed.append(contents.label(keys[0]))
+    return failed
+
+
 def _refreshed(calculation: Calculation, inputs: dict[Key, Any], notes: list[str]) -> dict[Key, Any]:
     contents = calculation.contents
-    calculation.compute(contents.computed)
+    if failed := _uncomputable(calculation):
+        notes.append(f"These could not be computed, and keep their old values: {listed(failed, 4)}.")
     moved = calculation.dependants(inputs)
     frozen = calculation.frozen.items()
     if left := [

@@ -80,7 +80,8 @@ class Solution:
 
     def _model(self, model: Outcome) -> _Row:
         keys = ("sheet", "status", "start_objective", "objective", "max_violation", "method")
-        row = {key: getattr(model, key) for key in keys} | {
+        row: _Row = {key: getattr(model, key) for key in keys}
+        row |= {
             "objective_cell": model.objective_cell and self._address(model.objective_cell),
             "sense": model.model.sense,
             "cells": self._rows(model.cells),

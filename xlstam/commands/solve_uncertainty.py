@@ -132,14 +132,20 @@ def with_uncertainty(
 def _studied(
     calculation: Calculation, outcome: Outcome, wanted: Wanted, likelihood: bool, effort: Effort
 ) -> Uncertainty:
-    if outcome.status != SOLVED:
+    model, first = outcome.model, list[str]()
+    if outcome.status.startswith("not reached") and model.target == 0 < outcome.objective:
+        # Many ask Solver for a value of 0 when they mean the least sum of squares.
+        model = replace(model, sense="minimise")
+        first.append("The objective cannot reach 0, so the intervals take it as minimised: see --goal.")
+    if outcome.status != SOLVED and not first:
         why = "the model is not solved."
     elif moved_objective(outcome, calculation) is not None:
         why = "a later model moved this one from its solution. Use --sheet to solve it alone."
     else:
         try:
             with np.errstate(all="ignore"):
-                return uncertainty(calculation, outcome.model, wanted, likelihood, effort)
+                found = uncertainty(calculation, model, wanted, likelihood, effort)
+            return replace(found, notes=(*first, *found.notes))
         except Exception as error:
             why = f"{fault_of(error)}."
     notes = (f"No cells are watched or profiled: {why}",) if wanted.watched else ()
@@ -156,7 +162,8 @@ def _own_part(calculation: Calculation, outcome: Outcome, wanted: Wanted) -> Wan
     def numbers(keys: Sequence[Key]) -> list[Key]:
         return [key for key in keys if not isinstance(calculation.values.get(key), str)]
 
-    blocks, samples = [], []
+    blocks: list[list[Key]] = []
+    samples: list[list[Key]] = []
     for i, keys in enumerate(resampling.observations):
         kept = [key for key in keys if type(calculation.values.get(key)) is float and key in outcome.used]
         if kept and not moving.isdisjoint(kept):

@@ -43,7 +43,8 @@ class _Line:
         beside = (first[0][0], along) == (second[0][0], other.along) and abs(
             first[0][3 - along] - second[0][3 - along]
         ) == 1
-        return beside and first[0][along] <= second[-1][along] and second[0][along] <= first[-1][along]
+        apart = max(first[0][along] - second[-1][along], second[0][along] - first[-1][along])
+        return beside and apart <= 1  # a year class runs down a diagonal
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,10 @@ def find_blocks(problem: Problem, x: Vector) -> Found:
     bits = {key: 1 << i for i, key in enumerate(meetings)}
     sums = _sums(structure, computed, {meeting.residual.node: bits[meeting.key] for meeting in every})
     lines = [part for line in _lines(problem, meetings) for part in _by_sum(line, bits, sums)]
-    blocks = _judged(problem, _tables(lines), meetings)
+    tables = _tables(lines)
+    if len(meetings) >= _POOL and all(sum(len(line.keys) for line in table) < FEWEST for table in tables):
+        tables = [lines]  # scattered over the sheets, in ones and twos
+    blocks = _judged(problem, tables, meetings)
     squares = structure.squares
     count = int((squares.weights > 0).sum())
     others = 0 if squares.is_all else squares.other_logarithms

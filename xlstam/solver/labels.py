@@ -1,7 +1,7 @@
 """What a reader would call a cell, from the text and the years or ages that stand beside and above it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from xlstam.formula.contents import Contents
@@ -43,6 +43,7 @@ class _Edge:
 class Labels:
     def __init__(self, contents: Contents) -> None:
         self._values = contents.stored
+        self._edges: dict[tuple[Key, _Step], _Edge] = {}
         self._names: dict[Key, str] = {}
         for name in contents.book.names:
             sheet, _, cell = name.text.rpartition("!")
@@ -83,13 +84,18 @@ class Labels:
         return f"no. {before + 1}" if before else None
 
     def _edge(self, key: Key, step: _Step) -> _Edge:
-        counter, counter_at = None, None
+        counter, counter_at, edge = None, None, _Edge()
         for cell in self._towards(key, step):
             if text := self._text(cell):
-                return _Edge(text, cell, counter, counter_at)
+                edge = _Edge(text, cell)
+                break
             if counter_at is None and self._counts(cell, step[::-1]):
                 counter, counter_at = self._whole(cell), cell
-        return _Edge(counter=counter, counter_at=counter_at)
+            if (cell, step) in self._edges:  # so that a long column is not walked for each of its cells
+                edge = self._edges[cell, step]
+                break
+        self._edges[key, step] = replace(edge, counter=counter, counter_at=counter_at) if counter_at else edge
+        return self._edges[key, step]
 
     def _towards(self, key: Key, step: _Step) -> Iterator[Key]:
         """The filled cells, up to the gap that ends the table. A gap beside a number is only a hole."""
@@ -101,7 +107,9 @@ class Labels:
             if self._values.get(key) is not None:
                 gap = 0
                 yield key
-            elif not isinstance(self._values.get(_moved(key, step[::-1])), float):
+            elif not any(
+                isinstance(self._values.get(_moved(key, step[::-1], side)), float) for side in (1, -1)
+            ):
                 gap += 1
 
     def _text(self, key: Key) -> str:

@@ -105,8 +105,8 @@ class Structure:
         chosen = [self._observed_part(some, counts, alike) for some in parts]
         sharers = self._sharers([part.node for part in chosen if part])
         signs = defaultdict[Node, set[int]](set)
-        for part in (part for some in parts for part in some if part.way is not Way.TERM):
-            signs[part.node].add(part.sign)
+        for node, sign, _ in (part for part in alike if part.way is not Way.TERM):
+            signs[node].add(sign)
         found = []
         weights = self.squares.weights.tolist()
         for residual, weight, own, part in zip(residuals, weights, fitted, chosen, strict=True):

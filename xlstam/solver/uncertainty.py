@@ -153,7 +153,7 @@ def _doubts(
             f"{drawn.failed:,} of {drawn.replicates:,} bootstrap refits did not converge. The intervals "
             "leave them out, and may be too narrow."
         )
-    lost = np.isnan(drawn.watched[converged]).any(axis=0)
+    lost = np.isnan(drawn.watched[converged]).sum(axis=0)
     if keys := [
         cell.key for cell, gaps in zip(watched, lost, strict=True) if gaps and math.isfinite(cell.value)
     ]:
