@@ -99,7 +99,7 @@ def test_real_workbooks(name, ranges, label):
 def test_the_stam_lesson_agrees_with_fit(tmp_path):
     """Percentiles of 150 replicates differ by chance by about 7% of the interval's width."""
     path = ROOT / "templates" / "lesson-stam.xlsx"
-    settings = {"Bootstrap method": "WD22", "Standard errors": "Hessian"}
+    settings = {"Bootstrap method": "WD22", "Standard errors": "inverse Hessian"}
     fitted = xlstam.fit(path, tmp_path / "fit.xlsx", bootstrap=150, jobs=1, settings=settings)
     book = open_book(path, formulas=True)[0]
     request = SolveRequest(watch="BS203:BS220", likelihood=True, bootstrap=150, own_sample=True, jobs=1)
