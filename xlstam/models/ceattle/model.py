@@ -24,7 +24,7 @@ from xlstam.models.ceattle.parameters import FIXED, ParameterTable
 from xlstam.models.ceattle.priors import Centres
 from xlstam.models.ceattle.quirks import ADVICE, quirks
 from xlstam.models.ceattle.redundant import LEAST_LN_SD, at_limits, fixing, vanished, without_redundant
-from xlstam.models.ceattle.search import SAME, Search, finish
+from xlstam.models.ceattle.search import SAME, Search, approach, finish
 from xlstam.models.ceattle.sources import (
     all_series,
     draw_diets,
@@ -357,6 +357,10 @@ class Ceattle(Model):
 
     def refit(self, fit: Fit, observed: Observations, start: Array | None = None) -> Minimum:
         x, values = fit.x if start is None else start, self._values(observed)
+        if fit.inverse_hessian is not None and not self._random(fit.bounds).any():
+            near = approach(self.groups, x, fit.bounds, fit.inverse_hessian, values)
+            if (found := finish(self.groups, *near, values, True, 2)).converged:
+                return found
         for inverse, restarts in ((fit.inverse_hessian, 2), (None, 10)):
             found = finish(self.groups, x, fit.bounds, inverse, values, True, restarts)
             if found.converged:

@@ -15,12 +15,14 @@ from xlstam.engine.objective import Array
 from xlstam.errors import listed
 from xlstam.models.ceattle.data import Role
 from xlstam.models.ceattle.parameters import SELECTIVITY_DEVIATIONS, VARIANCES, ParameterTable
-from xlstam.models.ceattle.redundant import LEAST_LN_SD, SDS
+from xlstam.models.ceattle.redundant import LEAST_LN_SD, SDS, fixing
 from xlstam.models.ceattle.start import GUESSES, Start
 from xlstam.models.ceattle.system import Group, Values, sharing_groups
 from xlstam.models.interface import Parameters
 
 SAME = 1e-3  # objectives closer than this are one minimum
+_STALLED = 1e-6  # a run's gain in the objective
+_UNDETERMINED = 100.0  # the variance of the logarithm of a slope
 _AGREEMENT = 3  # starts that must reach the lowest minimum, before the rest are skipped
 _RUNS, _STEPS = 25, 80  # quasi-Newton runs from one start, each of which a bound may end early
 _FIRST_INVERSE = 3e-3  # times the identity: the first steps are short, which avoids distant plateaus
@@ -193,6 +195,36 @@ class Search:
         for group in groups:
             point = self.descend(group, point, self.explored)
         return point
+
+
+def approach(
+    groups: list[Group], x: Array, bounds: Parameters, covariance: Array, values: Values
+) -> tuple[Array, Parameters, Array]:
+    """Quasi-Newton steps towards a refit's minimum, with the bounds and inverse Hessian to finish it by.
+
+    A selectivity on its way to a step would take many exact Hessians and never arrive. So once the objective
+    stops falling, such a slope is held.
+    """
+    x, inverse, table = x.copy(), covariance.copy(), groups[0].table
+    for group in groups:
+        at = group.positions
+        objective = group.equations(group.needs_floor(x[at])).objective.given(group.vector(values))
+        lower, upper, own, block = bounds.lower[at], bounds.upper[at], x[at], inverse[np.ix_(at, at)]
+        (value, gradient), held = objective.value_gradient(own), np.zeros(x.size, bool)
+        for _ in range(_RUNS if np.isfinite(value) else 0):
+            before = value
+            own, value, gradient, settled = bfgs(objective, own, value, gradient, block, lower, upper, 30)
+            if settled or (held_at(own, gradient, lower, upper) & (block.diagonal() > 0)).any():
+                break
+            if before - value < _STALLED:
+                held[at] = (table.kinds[at] == "ln_sel_slp") & (own > 0) & (block.diagonal() > _UNDETERMINED)
+                break
+        for i in np.flatnonzero(held[at]):
+            block -= np.outer(block[i], block[i]) / block[i, i]
+            block[i], block[:, i] = 0.0, 0.0
+        x[at], inverse[np.ix_(at, at)] = own, block
+        bounds = fixing(bounds, held, x)
+    return x, bounds, inverse
 
 
 def finish(
