@@ -107,6 +107,7 @@ def bfgs(
     steps: int,
     longest: float = LONGEST_STEP,
     deadline: float = math.inf,
+    tolerances: tuple[float, float] = (TOLERANCE, GRADIENT_TOLERANCE),
 ) -> tuple[Array, float, Array, bool]:
     """Take quasi-Newton steps, updating `inverse` in place. The flag says whether the tolerance was met."""
     bounded = bool(((np.isfinite(lower) | np.isfinite(upper)) & (lower < upper)).any())
@@ -114,7 +115,7 @@ def bfgs(
     newton = inverse.dot(gradient)
     for _ in range(steps):
         decrement = gradient.dot(newton)
-        if decrement < TOLERANCE and np.abs(gradient[searched]).max(initial=0.0) < GRADIENT_TOLERANCE:
+        if decrement < tolerances[0] and np.abs(gradient[searched]).max(initial=0.0) < tolerances[1]:
             return x, value, gradient, True
         if is_past(deadline):
             break

@@ -93,6 +93,7 @@ class Differentiated:
     def __init__(self, x: Any, data: Any, value: Any) -> None:
         self._symbols = x, data, ca.gradient(value, x)
         self.first = Compiled([x, data], [value, self._symbols[2]])
+        self.last_hessian: tuple[bytes, Array] | None = None
 
     @cached_property
     def second(self) -> Directional:
@@ -118,5 +119,9 @@ class _WithData:
         return first.outputs[0].item(), first.outputs[1].copy()
 
     def hessian(self, x: Array) -> Array:
-        hessian = self.function.second.along(x, self.data, np.eye(x.size))
-        return (hessian + hessian.T) / 2
+        # A search's last Hessian is asked for again when its result is judged.
+        point, last = x.tobytes() + self.data.tobytes(), self.function.last_hessian
+        if last is None or last[0] != point:
+            rows = self.function.second.along(x, self.data, np.eye(x.size))
+            self.function.last_hessian = last = point, (rows + rows.T) / 2
+        return last[1].copy()

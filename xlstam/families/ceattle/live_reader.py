@@ -55,7 +55,7 @@ class _Blocks:
         return self.values(kind, number, what, (len(self.labels[species]),), rows)
 
     def accounts(self) -> Accounts:
-        feeding, species = self._feeding(), []
+        feeding, species = self._feeding(), list[SpeciesAccount]()
         for position, (row, kind, i) in enumerate(self.bands):
             if kind != "Species":
                 continue

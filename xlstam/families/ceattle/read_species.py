@@ -316,7 +316,7 @@ def _given_numbers(control: Control, i: int, options: CeattleOptions) -> Array:
     records = control.by_species("NByageFixed", keys, "the numbers at age that estDynamics asks for")[i]
     records = [record for record in records if record.whole("Year") != 0]
     values = control.yearly(records, shape, "a number of fish", np.nan, control.projection_year)
-    count, gaps = len(control.years), np.isnan(values).all(axis=1)
+    count, gaps = len(control.years), np.asarray(np.isnan(values).all(axis=1))
     if gaps[:count].all():
         span = f"{control.first_year} to {control.last_year}"
         raise control.lacking("NByageFixed", f"found no numbers of {shape.name} for {span}. Add those rows.")

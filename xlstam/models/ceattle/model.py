@@ -276,6 +276,13 @@ class Ceattle(Model):
             if start is None
             else search.from_start(self.groups, start)
         )
+        if (adrift := search.undetermined_suitability(self.groups[0], point.x)).any():
+            bounds = fixing(bounds, adrift, point.x)
+            warnings.append(
+                f"The diets do not determine {listed(np.array(bounds.names)[adrift])}, which ran far out and "
+                "are held there. Give diets by the prey's age, or fix the size preference, log_gam_a and "
+                "log_gam_b."
+            )
         progress.stage("Fitting random effects" if self._random(bounds).any() else "Finishing the fit")
         found = finish(self.groups, point.x, bounds, point.inverse, deadline=deadline)
         while (
@@ -343,7 +350,11 @@ class Ceattle(Model):
         progress.stage("Standard errors")
         fit = model.judge(found, outcome.bounds)
         in_time = not is_past(outcome.deadline)
-        if not fit.converged and in_time and (held := model._held_at_limits(found, outcome.bounds)):
+        if (
+            not fit.converged
+            and in_time
+            and (held := model._held_at_limits(found, outcome.bounds, None, outcome.deadline))
+        ):
             fit = model.judge(*held)
             far = np.array(fit.bounds.names)[(outcome.bounds.lower < outcome.bounds.upper) & ~fit.estimated]
             warnings += (
@@ -372,7 +383,7 @@ class Ceattle(Model):
         return found
 
     def _held_at_limits(
-        self, found: Minimum, bounds: Parameters, observed: Observations | None = None
+        self, found: Minimum, bounds: Parameters, observed: Observations | None, deadline: float = math.inf
     ) -> tuple[Minimum, Parameters] | None:
         """The minimum without the parameters that are on their way to infinity, if that costs nothing."""
         if not np.isfinite(found.value):
@@ -381,7 +392,7 @@ class Ceattle(Model):
         if not far.any():
             return None
         bounds = fixing(bounds, far, x)
-        held = finish(self.groups, x, bounds, None, self._values(observed))
+        held = finish(self.groups, x, bounds, None, self._values(observed), deadline=deadline)
         return (held, bounds) if held.value < found.value + SAME else None
 
 

@@ -189,7 +189,7 @@ class FoodWeb:
                 continue
             odds = ca.exp(symbols("log_phi", i))
             preference = odds / (1 + ca.sum1(odds))
-            other.append(ca.repmat(1 - ca.sum1(preference), species.columns, 1))
+            other.append(ca.repmat(1 / (1 + ca.sum1(odds)), species.columns, 1))
             for k in range(len(self.data.species)):
                 if matrices := self._by_size(symbols, i, k, preference[k]):
                     blocks.append(Block(self.span(i), self.span(k), matrices))

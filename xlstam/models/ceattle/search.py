@@ -21,8 +21,9 @@ from xlstam.models.ceattle.system import Group, Values, sharing_groups
 from xlstam.models.interface import Parameters
 
 SAME = 1e-3  # objectives closer than this are one minimum
+_ROUGHLY = (1e-8, 1e-2)  # tolerances of the decrement and the gradient, enough to tell minima apart
 _STALLED = 1e-6  # a run's gain in the objective
-_UNDETERMINED = 100.0  # the variance of the logarithm of a slope
+_UNDETERMINED = 100.0  # the variance of a logarithm that the data leave open
 _AGREEMENT = 3  # starts that must reach the lowest minimum, before the rest are skipped
 _RUNS, _STEPS = 25, 80  # quasi-Newton runs from one start, each of which a bound may end early
 _FIRST_INVERSE = 3e-3  # times the identity: the first steps are short, which avoids distant plateaus
@@ -70,7 +71,7 @@ class Search:
     def at(self, x: Array) -> Point:
         return Point(np.clip(x, self.lower, self.upper), np.nan, False, np.full(x.size, _FIRST_INVERSE))
 
-    def descend(self, group: Group, start: Point, free: Mask) -> Point:
+    def descend(self, group: Group, start: Point, free: Mask, least_gain: float = SAME / 10) -> Point:
         """Quasi-Newton steps in the `free` parameters. Far from a minimum, exact Hessians mislead."""
         positions = group.positions[free[group.positions]]
         objective = Partial(
@@ -88,9 +89,20 @@ class Search:
             released = np.flatnonzero(~held & (inverse.diagonal() <= 0))
             inverse[released, released] = _FIRST_INVERSE
             x, value, gradient, settled = bfgs(
-                objective, x, value, gradient, inverse, lower, upper, _STEPS, deadline=self.deadline
+                objective,
+                x,
+                value,
+                gradient,
+                inverse,
+                lower,
+                upper,
+                _STEPS,
+                deadline=self.deadline,
+                tolerances=_ROUGHLY,
             )
-            if (settled or before - value < SAME / 10) and (held == held_at(x, gradient, lower, upper)).all():
+            if (settled or before - value < least_gain) and (
+                held == held_at(x, gradient, lower, upper)
+            ).all():
                 break
         everything = start.x.copy()
         everything[positions], whole[positions], whole[:, positions] = x, 0.0, 0.0
@@ -151,7 +163,7 @@ class Search:
         best = self._fed(group, alone)
         # While the stocks adjust, the quickest way down is to prefer prey of a size that does not exist.
         if (liking := np.isin(self.table.kinds, _LIKING)).any():
-            best = self.descend(group, best, self.explored & ~liking)
+            best = self.descend(group, best, self.explored & ~liking, least_gain=1.0)
         best = self.descend(group, best, self.explored)
         extra = group.evaluate(best.x[group.positions], ("M2 in Z",))["M2 in Z"]
         eaten = [i for i, m2 in extra.items() if m2.max() > 0.01]
@@ -189,6 +201,21 @@ class Search:
                     kind = "ln_F" if data.fleets[f].role == Role.Fishery else "index_ln_q"
                     start.put(kind, f, start.get(kind, f) - 1.0)
         return Point(min(candidates, key=lambda pair: pair[0])[1], np.nan, False, alone.inverse)
+
+    def undetermined_suitability(self, group: Group, x: Array) -> Mask:
+        """Its parameters that have reached the end of their range, or that no longer change anything.
+
+        Diets that pool the prey's ages say nothing of a preferred size, which then drifts without end.
+        """
+        own = self.estimated & np.isin(self.table.kinds, (*_LIKING, "log_phi"))
+        if not own.any():
+            return own
+        at = group.positions
+        objective = Partial(group.equations(False).objective, group.vector(), x[at], own[at])
+        flat = np.zeros(x.size, bool)
+        flat[own] = np.abs(objective.hessian(x[own]).diagonal()) < 1 / _UNDETERMINED
+        inside = (self.bounds.lower < x) & (x < self.bounds.upper)
+        return own & inside & (flat | (x <= self.lower) | (x >= self.upper))
 
     def from_start(self, groups: list[Group], x: Array) -> Point:
         point = self.at(x)
