@@ -1,64 +1,107 @@
-"""The twelve CEATTLE fits from the default start, beside Rceattle 4.0.1's recorded times.
+"""Whole `xlstam fit` commands on Rceattle's workbooks, beside Rceattle 4.0.1's recorded times.
 
-Each case runs in a process of its own, for its peak memory: python -m benchmarks.ceattle [CASE]...
+Start-up, reading, standard errors and writing all count: python -m benchmarks.ceattle [CASE]...
 """
 
 import csv
 import json
 import sys
-import time
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from benchmarks.timing import SHARED, cost_of, show
 
 SAME = 1e-3
 MOST_MEGABYTES = 1000
+# Rceattle's fit with standard errors, without loading or writing, and the factor that xlstam aims at.
+WITH_ERRORS = {"bs_ss": (10.3, 1), "bs_ms1": (21.2, 8)}
+ADVICE = ("--stock-recruit", "--reference-points", "--catch-options", "--project", "10")
 
 
-def measure(name: str) -> dict[str, float]:
-    """As Rceattle's times do, the search includes reading the tables and building the model."""
-    from threadpoolctl import threadpool_limits
+@dataclass(frozen=True)
+class Case:
+    name: str
+    workbook: Path
+    settings: dict[str, object] = field(default_factory=dict)
+    objective: float | None = None  # Rceattle's
+    theirs: float | None = None  # Rceattle's CPU seconds
+    factor: float = 1  # how many times as fast it should be
+    most_seconds: float | None = None
+    flags: tuple[str, ...] = ()
 
-    from xlstam.families.ceattle.reader import read_workbook
-    from xlstam.inputs.inputs import Inputs
-    from xlstam.models.ceattle.model import Ceattle
-    from xlstam.workbook.read import read_book
 
-    threadpool_limits(1)
-    case = json.loads((SHARED / "ceattle/reference" / name / "case.json").read_text(encoding="utf-8"))
-    book = read_book(SHARED / "ceattle/workbooks" / case["workbook"].removeprefix("workbooks/"))
-    started = time.process_time()
-    outcome = Ceattle(*read_workbook(Inputs(book, case["settings"]))).minimum()
-    searched = time.process_time()
-    fit = outcome.model.judge(outcome.minimum, outcome.bounds)
-    return {
-        "search": searched - started,
-        "errors": time.process_time() - searched,
-        "above": fit.objective - case["objective"],
-        "converged": fit.converged,
-    }
+def reference_cases() -> list[Case]:
+    with (SHARED / "ceattle/timing.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    cases = []
+    for row in rows:
+        name = row["case"]
+        case = json.loads((SHARED / "ceattle/reference" / name / "case.json").read_text(encoding="utf-8"))
+        search = min(float(row[key]) for key in ("fit_cpu_s", "default_unphased_fit_cpu_s") if row[key])
+        workbook = SHARED / "ceattle/workbooks" / case["workbook"].removeprefix("workbooks/")
+        cases.append(
+            Case(name, workbook, case["settings"], case["objective"], *WITH_ERRORS.get(name, (search, 0)))
+        )
+    return cases
+
+
+def users_cases() -> list[Case]:
+    def real(
+        name: str, settings: dict[str, object], objective: float | None, seconds: float | None = None
+    ) -> Case:
+        return Case(
+            name, SHARED / f"field/real/ceattle/{name}.xlsx", settings, objective, most_seconds=seconds
+        )
+
+    predation = {"msmMode": 1, "M1_model": 1}
+    pollock = SHARED / "ceattle/workbooks/GOApollock.xlsx"
+    return [
+        real("goa_cod_2024", {"M1_model": 1}, 3331.111301),
+        real("goa_four_species", predation | {"M1_model": "1 2 1 0"}, 1666.769762),
+        real("hake_sea_lion", predation | {"suitMode": "0 4"}, 1831.990159),
+        real("hake_two_predators", predation | {"suitMode": "0 4 4"}, None, 120),
+        Case("pollock_advice", pollock, most_seconds=20, flags=("--bootstrap", "100", *ADVICE)),
+    ]
+
+
+def run(case: Case, folder: Path) -> None:
+    settings = []
+    for name, value in dict(case.settings).items():
+        settings += ["--set", f"{name}={' '.join(map(str, value)) if isinstance(value, list) else value}"]
+    output = folder / f"{case.name}.xlsx"
+    cost = cost_of("fit", case.workbook, "-o", output, "--jobs", 1, "--json", *settings, *case.flags)
+    seconds, objective = f"{cost.cpu:.1f} s", json.loads(cost.output)["objective"]
+    if case.most_seconds:
+        show(case.name, seconds, f"under {case.most_seconds:g} s", cost.cpu < case.most_seconds)
+    else:
+        show(case.name, seconds)
+    if case.theirs and case.factor:
+        ratio = case.theirs / cost.cpu
+        what = f"  against Rceattle's {case.theirs:.1f} s with standard errors"
+        show(what, f"{ratio:.1f} times as fast", f"at least {case.factor:g}", ratio >= case.factor)
+    elif case.theirs:
+        show(
+            f"  against Rceattle's {case.theirs:.1f} s for its search alone",
+            f"{case.theirs / cost.cpu:.1f} times as fast",
+        )
+    if case.objective is not None:
+        above = objective - case.objective
+        show("  objective above Rceattle's", f"{above:.1e}", f"under {SAME:g}", above < SAME)
+    show("  peak memory", f"{cost.megabytes:.0f} MB", "under 1 GB", cost.megabytes < MOST_MEGABYTES)
 
 
 def main(names: tuple[str, ...] = ()) -> None:
-    with (SHARED / "ceattle/timing.csv").open(encoding="utf-8", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if not names or row["case"] in names]
-    print("CPU seconds. Rceattle's were recorded on a machine of this kind, not in this run. They leave out")
-    print("standard errors and any earlier fit used as a start; the quicker of its routes is shown.")
-    for row in rows:
-        name = row["case"]
-        cost = cost_of("--measure", name, module="benchmarks.ceattle")
-        ours = json.loads(cost.output)
-        theirs = min(float(row[key]) for key in ("fit_cpu_s", "default_unphased_fit_cpu_s") if row[key])
-        ratio, wanted = theirs / ours["search"], 5 if name.startswith("bs_") else 1
-        met = ours["converged"] and ours["above"] < SAME
-        show(f"{name}: objective above Rceattle's", f"{ours['above']:.1e}", f"under {SAME:g}", met)
-        times = f"  fit {ours['search']:.2f} s against {theirs:.1f} s"
-        show(times, f"{ratio:.1f} times faster", f"at least {wanted}", ratio >= wanted)
-        show("  standard errors", f"{ours['errors']:.2f} s")
-        show("  peak memory", f"{cost.megabytes:.0f} MB", "under 1 GB", cost.megabytes < MOST_MEGABYTES)
+    print("CPU seconds of whole commands on one core; one that does not converge stops the benchmark.")
+    print(
+        "Rceattle's were recorded on a machine of this kind, not in this run, and leave out loading and "
+        "writing."
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for case in (*reference_cases(), *users_cases()):
+            if not names or case.name in names:
+                run(case, Path(folder))
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--measure"]:
-        print(json.dumps(measure(sys.argv[2])))
-    else:
-        main(tuple(sys.argv[1:]))
+    main(tuple(sys.argv[1:]))
