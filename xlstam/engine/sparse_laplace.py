@@ -174,12 +174,12 @@ class SparseLaplace:
             if cholesky is None or not np.isfinite(value):
                 return None
             step = cholesky.solve(slopes)
-            size, steepest = np.abs(step).max(), np.abs(slopes).max()
+            size = np.abs(step).max()
             # With a variance near zero a tiny step still changes H, until rounding is all that is left.
-            settled = size < _TOLERANCE and steepest < _SLOPE_TOLERANCE
-            if exact is not None and (settled or (size < 1e-6 and steepest > before / 2)):
+            settled = size < _TOLERANCE and np.abs(slopes).max() < _SLOPE_TOLERANCE
+            if exact is not None and (settled or before / 2 < size < 1e-7):
                 return states, step, exact
-            before, length = steepest if size < 1e-4 else np.inf, min(1.0, _LONGEST_STEP / size)
+            before, length = size, min(1.0, _LONGEST_STEP / size)
             allowed = value + 1e-11 * (1 + abs(value))
             for _ in range(16):
                 trial = states - length * step

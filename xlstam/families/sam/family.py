@@ -16,8 +16,9 @@ def live_sheets(fit: Fit, prediction: PredictionOptions) -> list[NewSheet]:
     assert isinstance(fit, SamFit)
     model = fit.model
     joint = Joint(model.layout, model.biology, every_gap=True)
+    fitted = Joint(model.layout, model.biology, every_gap=True, tied=model.tied)
     states = joint.start(fit.x, fit.states)
-    if len(states) > fit.states.size and (mode := joint.laplace.mode(joint.parameters(fit.x), states)):
+    if len(states) > fit.states.size and (mode := fitted.laplace.mode(joint.parameters(fit.x), states)):
         states = mode.states  # a missing value follows those that it is correlated with
     return [live_sheet(joint, fit.x, states), *(model.offered if isinstance(model, WorkbookSam) else ())]
 

@@ -61,3 +61,21 @@ def sam_doubts(joint: Joint, reasons: dict[int, str], numbers_sd: Array) -> tupl
         )
         doubts.append(Doubt("large process error", message))
     return tuple(doubts)
+
+
+def tie_note(joint: Joint) -> str:
+    ages = listed(joint.configuration.ages[joint.loose_ages])
+    return (
+        f"Nothing observes the fish of age {ages} in {joint.years[0]}, and SAM's own model has no minimum. "
+        "So their ln N is taken to be that of the age below, with a standard deviation of 1."
+    )
+
+
+def no_minimum(joint: Joint) -> str:
+    keys, caught = joint.configuration.f_states, set()
+    for row in joint.catch_rows:
+        fleet = joint.fleets[row]
+        caught.update(keys[row, joint.configuration.columns(fleet)[fleet.seen.any(axis=0)]].tolist())
+    if idle := sorted(set(keys[keys >= 0].tolist()) - caught):
+        return f"found no catch at the ages of F state {listed(idle)}. Remove it from the configuration."
+    return "SAM finds no numbers and F that fit its starting values. Check any that you gave, and the units."

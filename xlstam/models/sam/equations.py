@@ -166,6 +166,13 @@ def wide_prior(sd: float) -> Kernel:
     return Kernel(state, SX.sym("unused"), SX.sym("unused"), Errored(state / sd, SX(np.log(sd))).densities())
 
 
+@lru_cache(maxsize=1)
+def tie() -> Kernel:
+    """Two states whose difference is standard normal."""
+    pair = SX.sym("pair", 2)
+    return Kernel(pair, SX.sym("unused"), SX.sym("unused"), Errored(pair[1] - pair[0], SX(0)).densities())
+
+
 def _chained(errors: SX, correlations: Sequence[SX]) -> Errored:
     """Where correlations multiply along the ages, each error depends on the one before alone."""
     standard, log_sd = [errors[0]], [SX(0)]

@@ -21,6 +21,7 @@ from xlstam.models.sam.parameters import Layout, f_state_columns, recruitment_pe
 from xlstam.models.stock import Integers
 
 RECRUITMENT, SURVIVAL, FISHING = "Recruitment process", "Survival process", "F process"
+TIE = "Unobserved first cohorts"
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,11 @@ def structure_of(configuration: SamConfiguration, fleets: Sequence[Fleet]) -> St
 class Joint:
     """A missing observation is a state only if leaving it out would change the result, or `every_gap`."""
 
-    def __init__(self, layout: Layout, biology: SamBiology, every_gap: bool = False) -> None:
-        self.layout, self.biology = layout, biology
+    def __init__(
+        self, layout: Layout, biology: SamBiology, every_gap: bool = False, tied: bool = False
+    ) -> None:
+        """`tied` keeps the first year's `loose_ages` near the age below."""
+        self.layout, self.biology, self.tied = layout, biology, tied
         self.configuration, self.fleets, self.years = layout.configuration, layout.fleets, layout.years
         self.structure = structure_of(self.configuration, self.fleets)
         self.observers = [self._observer(row) for row in range(len(self.fleets))]
@@ -73,7 +77,24 @@ class Joint:
 
     @cached_property
     def parts(self) -> list[Part]:
-        return [*self.processes(), *(p for row in range(len(self.fleets)) for p in self._observations(row))]
+        parts = [*self.processes(), *(p for row in range(len(self.fleets)) for p in self._observations(row))]
+        if self.tied:
+            loose = self.loose_ages
+            pairs = self.states[0, np.column_stack([np.abs(loose - 1), loose])]
+            unused = np.full((len(loose), 1), self.layout.zero), np.zeros((len(loose), 1))
+            parts.append(Part(TIE, Term(equations.tie(), pairs, *unused), np.full(len(loose), self.years[0])))
+        return parts
+
+    @property
+    def loose_ages(self) -> Integers:
+        """The columns of the first year's cohorts that nothing observes apart from others, and so may vanish."""
+        n = self.structure.n_ages
+        seen = np.zeros((len(self.years), n), dtype=bool)
+        for fleet in (fleet for fleet in self.fleets if fleet.kind != "biomass"):
+            seen[np.ix_(fleet.years - self.years[0], self.configuration.columns(fleet))] |= fleet.seen
+        if self.structure.plus_group:
+            seen[1:, -1] = False
+        return np.array([age for age in range(n) if not seen.diagonal(age).any()], dtype=int)
 
     @cached_property
     def laplace(self) -> SparseLaplace:

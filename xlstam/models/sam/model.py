@@ -48,6 +48,7 @@ class Sam(Model):
 
     name = "SAM"
     draws_replicates = True
+    tied = False  # as in Joint
 
     def __init__(
         self,
@@ -106,7 +107,7 @@ class Sam(Model):
 
     @cached_property
     def joint(self) -> Joint:
-        return Joint(self.layout, self.biology)
+        return Joint(self.layout, self.biology, tied=self.tied)
 
     def objective(self, observed: Observations | None = None) -> Marginal:
         if observed:
@@ -132,6 +133,18 @@ class Sam(Model):
         return level_states(self.joint) if mode is None else mode.states[self.joint.states]
 
     def fit(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> SamFit:
+        fit = self._fit(start, restrictions)
+        if not (fit and fit.converged) and len(self.joint.loose_ages) and not self.tied:
+            other = copy(self)
+            other.tied, other.notes = True, (doubts.tie_note(self.joint), *self.notes)
+            again = other._fit(start, restrictions)
+            fit = again if fit is None or (again and again.converged) else fit
+        if fit is None:
+            raise DataError(doubts.no_minimum(self.joint), CATCH)
+        return fit
+
+    def _fit(self, start: Array | None, restrictions: Collection[Restriction]) -> SamFit | None:
+        """None if the states have no minimum at the starting values."""
         bounds, model = self.parameters.restricted(self._renamed(restrictions)), copy(self)
         vars(model)["joint"] = self.joint
         if start is None or self.anchor is None:
@@ -141,10 +154,7 @@ class Sam(Model):
             start, bounds, model.anchor and model.anchor.inverse_for(bounds.names)
         )
         if (mode := search.marginal.mode(minimum.x)) is None:
-            raise DataError(
-                "SAM cannot be computed at its starting values. Check any that you gave, and the units.",
-                CATCH,
-            )
+            return None
         model.anchor = Anchor(mode.states[self.joint.states], bounds.names, search.inverse)
         model._modes[minimum.x.tobytes()] = mode
         reasons = doubts.ran_off(self.layout, minimum, bounds)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xlstam.engine.minimise import GRADIENT_TOLERANCE, Minimum, bfgs, held_at, positive_inverse
+from xlstam.engine.minimise import GRADIENT_TOLERANCE, TOLERANCE, Minimum, bfgs, held_at, positive_inverse
 from xlstam.engine.objective import Array
 from xlstam.engine.sparse_laplace import Mode
 from xlstam.models.interface import Parameters
@@ -11,7 +11,7 @@ from xlstam.models.sam.joint import Joint
 
 _DIFFERENCE = 1e-4  # of a rough standard error
 _NEAR = 1e-6  # g'H⁻¹g at which the Hessian is taken: a thousandth of a standard error from the minimum
-_SETTLED = 1e-9  # and at which a search that rounding has stopped counts as converged
+_SETTLED = 1e-8  # and at which a search that rounding has stopped counts as converged
 _FLAT = 1e-5  # a curvature below this is a standard error above 300
 _ROUND = 4  # steps between looks at the bounds
 _LONGEST_STEP = 1.0  # a longer one can lose the states' minimum for another
@@ -40,20 +40,24 @@ class Marginal:
         return (np.inf, np.full(len(x), np.nan)) if mode is None else (mode.value, mode.gradient[: len(x)])
 
     def hessian(self, x: Array) -> Array:
-        """By forward differences of the exact gradient."""
-        hessian, here = np.zeros((len(x), len(x))), self.mode(x)
+        """By differences of the exact gradient: forward, or long and central where rounding is felt."""
+        layout, hessian, here = self.joint.layout, np.zeros((len(x), len(x))), self.mode(x)
         self.sensitivities = np.zeros_like(self.sensitivities)
         if here is None:
             return hessian * np.nan
-        steps = _DIFFERENCE * np.sqrt(self.joint.layout.rough_variances)
+        extreme = ((x < layout.of_kind("far_below")) | (x > layout.of_kind("far_above"))).any()
+        steps = np.diag(_DIFFERENCE * (100 if extreme else 1) * np.sqrt(layout.rough_variances))
         for i in np.flatnonzero(self.free):
-            parameters = self.joint.parameters(x)
-            parameters[i] += steps[i]
-            if (there := self.joint.laplace.mode(parameters, here.states)) is None:
+            above = self.joint.laplace.mode(self.joint.parameters(x + steps[i]), here.states)
+            below = (
+                self.joint.laplace.mode(self.joint.parameters(x - steps[i]), here.states) if extreme else here
+            )
+            if above is None or below is None:
                 hessian[i] = np.nan
                 continue
-            hessian[i] = (there.gradient - here.gradient)[: len(x)] / steps[i]
-            self.sensitivities[:, i] = (there.states - here.states) / steps[i]
+            distance = steps[i, i] * (2 if extreme else 1)
+            hessian[i] = (above.gradient - below.gradient)[: len(x)] / distance
+            self.sensitivities[:, i] = (above.states - below.states) / distance
         return (hessian + hessian.T) / 2
 
 
@@ -93,13 +97,13 @@ class Search:
             flat = (np.abs(self.hessian.diagonal()) < _FLAT) & (np.abs(self.gradient) < _FLAT)
             self.held = self.held | flat
             self.inverse = positive_inverse(self.hessian, ~self.held)
-            near, before = self.decrement < 100 * _NEAR, self.value
-            if patience <= 0 and not near:
-                break
-            self._steps(_ROUND)
-            steepest = np.abs(self.gradient[~self.held]).max(initial=0.0)
-            converged = near and self.decrement < _SETTLED and steepest < 10 * GRADIENT_TOLERANCE
-            if converged or (not near and self.value >= before):
+            if self.decrement < 100 * _NEAR:
+                self._polish()
+                steepest = np.abs(self.gradient[~self.held]).max(initial=0.0)
+                if converged := self.decrement < _SETTLED and steepest < 10 * GRADIENT_TOLERANCE:
+                    break
+                patience -= 1
+            if patience <= 0:
                 break
         return Minimum(self.x, self.value, self.gradient, self.held, bool(converged))
 
@@ -115,6 +119,17 @@ class Search:
             if not before - self.value > (1e-3 if laboured else 1e-10):
                 break
         return False
+
+    def _polish(self) -> None:
+        """Newton's steps, judged by the gradient, since their gains are too small to show in the value."""
+        for _ in range(12):
+            if self.decrement < TOLERANCE:
+                return
+            trial = np.clip(self.x - self.inverse @ self.gradient, self.lower, self.upper)
+            value, gradient = self.marginal.value_gradient(trial)
+            if not (gradient @ self.inverse @ gradient < self.decrement and value < self.value + 1e-5):
+                return
+            self.x, self.value, self.gradient = trial, value, gradient
 
     def _steps(self, count: int) -> None:
         self.x, self.value, self.gradient, _ = bfgs(
@@ -140,10 +155,20 @@ class Search:
         """Whether moving one parameter gains this much, and so was done."""
         trial = self.x.copy()
         trial[i] = to
+        idle = self._idle_correlations(trial)
+        trial[idle] = 0.0
         value, gradient = self.marginal.value_gradient(trial)
         if better := value < self.value - gain:
             self.x, self.value, self.gradient = trial, value, gradient
+            self._hold(idle)
         return better
+
+    def _idle_correlations(self, x: Array) -> NDArray[np.bool_]:
+        """Those between steps in F that have all run to zero."""
+        idle, still = np.zeros(len(x) + 1, dtype=bool), (x <= self.lower) & (x < self.far_below)
+        for _, _, positions in self.marginal.joint.f_walks.values():
+            idle[positions[-1]] |= still[positions[:-1]].all()
+        return idle[:-1] & (self.lower < self.upper)
 
     def _try_bounds(self) -> None:
         """A variance on its way to zero would take many ever smaller gains to get there."""
@@ -155,13 +180,15 @@ class Search:
 
     def _release(self) -> bool:
         """Whether a parameter on its bound does better off it, now that the others have settled."""
+        idle = self._idle_correlations(self.x)
         for i in np.flatnonzero(self.held & (self.lower < self.upper)):
             low = self.x[i] <= self.lower[i]
             far = self.far_below[i] if low else self.far_above[i]
             if not self.lower[i] < far < self.upper[i]:
                 far = self.x[i] + (0.01 if low else -0.01)
             trials = (far, (far + self.x[i]) / 2) if low or self.x[i] >= self.upper[i] else ()
-            if any(self._moved(i, to, 1e-6) for to in trials):
-                self.held[i], self.inverse[i, i] = False, self.rough[i]
+            if any(self._moved(i, to, 1e-5) for to in trials):
+                for freed in (i, *np.flatnonzero(idle & ~self._idle_correlations(self.x))):
+                    self.held[freed], self.inverse[freed, freed] = False, self.rough[freed]
                 return True
         return False
