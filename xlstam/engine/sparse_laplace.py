@@ -157,13 +157,13 @@ class SparseLaplace:
         return float(self._values.flat.sum())
 
     def _by_state(self) -> Array:
-        return np.bincount(self._states_at, self._slopes.flat, self.n_states + 1)[:-1]
+        return _added(self._states_at, self._slopes.flat, self.n_states + 1)[:-1]
 
     def _search(self, parameters: Array, states: Array) -> tuple[Array, Array, BandedCholesky] | None:
         value, damping, before = self.joint(parameters, states), 0.0, np.inf
         for _ in range(_NEWTON_STEPS):
             slopes = self._by_state()
-            band = np.bincount(
+            band = _added(
                 self._entries_at, self._entries.flat * self._in_band, self.n_states * self.width
             ).reshape(self.n_states, self.width)
             exact = cholesky = BandedCholesky.of(band)
@@ -203,12 +203,17 @@ class SparseLaplace:
         np.append(cholesky.solve(slopes) + step, 0.0).take(self._states_at, out=self._direction.flat)
         for call in self._mixed:
             call()
-        gradient = np.bincount(self._parameters_at, self._pulled.flat + self._pushed.flat, count)
+        gradient = _added(self._parameters_at, self._pulled.flat + self._pushed.flat, count)
         joint = float(terms.sum())
         value = joint + cholesky.log_determinant / 2 - self.n_states * HALF_LOG_TAU - float(slopes @ step)
         if not np.isfinite(value + gradient.sum()):
             return None
         return Mode(states - step, joint, value, gradient, terms, cholesky, inverse)
+
+
+def _added(positions: Positions, values: Array, size: int) -> Array:
+    """The sum of the values at each position."""
+    return np.asarray(np.bincount(positions, values, size), dtype=float)
 
 
 @cache

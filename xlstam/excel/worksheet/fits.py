@@ -31,21 +31,21 @@ _METHOD = kinds.choice("method", registry.VPA_METHODS, None, "")
 _ABOUT_THE_FIT = ("summary", "parameters", "residuals", "fittedvalues", "runrecord", "tables")
 
 
-@function(slow=True, table=_TABLE, inputs=_INPUTS)
+@function(table=_TABLE, inputs=_INPUTS)
 def stam(table: Grid, *inputs: Grid) -> pd.DataFrame:
     """Fits STAM and returns one table of its results."""
     name = _table_name(table, "By year")
     return _table(fitted(inputs, {registry.MODEL: "STAM"}), name)
 
 
-@function(slow=True, table=_TABLE, inputs=_INPUTS)
+@function(table=_TABLE, inputs=_INPUTS)
 def sam(table: Grid, *inputs: Grid) -> pd.DataFrame:
     """Fits SAM, the state-space model, and returns one table of its results."""
     name = _table_name(table, "By year")
     return _table(fitted(inputs, {registry.MODEL: "SAM"}), name)
 
 
-@function(slow=True, method=f"One of: {', '.join(registry.VPA_METHODS)}.", table=_TABLE, inputs=_INPUTS)
+@function(method=f"One of: {', '.join(registry.VPA_METHODS)}.", table=_TABLE, inputs=_INPUTS)
 def vpa(method: Grid, table: Grid, *inputs: Grid) -> pd.DataFrame:
     """Fits a VPA and returns one table of its results."""
     chosen, name = single(_METHOD, method), _table_name(table, "By year")
@@ -55,7 +55,6 @@ def vpa(method: Grid, table: Grid, *inputs: Grid) -> pd.DataFrame:
 
 
 @function(
-    slow=True,
     table='"SSB", "Fbar", "Recruitment", or any other result, such as "Replicates" or "Prediction".',
     replicates="How many refits. Default: 1000.",
     seed=f"{run_settings.SEED.help} Default: 1.",
@@ -78,13 +77,13 @@ def bootstrap(table: Grid, replicates: Grid, seed: Grid, *inputs: Grid) -> pd.Da
     return _table(assessment, name)
 
 
-@function(slow=True, inputs=_INPUTS)
+@function(inputs=_INPUTS)
 def predict(*inputs: Grid) -> pd.DataFrame:
     """Fits the model, and returns next year's yield and the SSB left, for multiples of the last F."""
     return _table(fitted(inputs, {}), "Prediction")
 
 
-@function(slow=True, inputs=_INPUTS)
+@function(inputs=_INPUTS)
 def catch_options(*inputs: Grid) -> pd.DataFrame:
     """Fits the model, estimates its reference points, and returns the table of catch options."""
     assessment = fitted(inputs, {CATCH_OPTIONS.flag.setting: True})
@@ -93,7 +92,7 @@ def catch_options(*inputs: Grid) -> pd.DataFrame:
     return table.map(lambda cell: cell if (number := parse_number(str(cell), ".")) is None else number)
 
 
-@function(slow=True, peels=PEELS.help + " Default: 5.", inputs=_INPUTS)
+@function(peels=PEELS.help + " Default: 5.", inputs=_INPUTS)
 def retro(peels: Grid, *inputs: Grid) -> pd.DataFrame:
     """Refits the model without its last years, and returns Mohn's rho for SSB, Fbar and recruitment."""
     count = single(kinds.whole("peels", 5, "", 1, limits.YEARS), peels)

@@ -32,7 +32,6 @@ class Function:
     help: str
     arguments: tuple[Argument, ...]
     work: Callable[..., object]  # takes a Grid for each argument
-    slow: bool  # not to be run at each keystroke in the function wizard
 
     def __call__(self, *arguments: object) -> list[list[object]]:
         """Rows of numbers and text. It never raises: an error is a message in the cell."""
@@ -46,7 +45,7 @@ class Function:
             return [[f"{PREFIX}a fault in xlstam ({type(error).__name__}: {error}). Please report it."]]
 
 
-def function(*, slow: bool = False, **helps: str) -> Callable[[Callable[..., object]], Function]:
+def function(**helps: str) -> Callable[[Callable[..., object]], Function]:
     """Declare XLSTAM_NAME. Its docstring and `helps`, by argument, are what the function wizard shows."""
 
     def declare(work: Callable[..., object]) -> Function:
@@ -55,7 +54,7 @@ def function(*, slow: bool = False, **helps: str) -> Callable[[Callable[..., obj
             for name, one in inspect.signature(work).parameters.items()
         )
         summary = " ".join((work.__doc__ or "").split())
-        return Function(f"XLSTAM_{work.__name__.upper()}", summary, arguments, work, slow)
+        return Function(f"XLSTAM_{work.__name__.upper()}", summary, arguments, work)
 
     return declare
 

@@ -164,8 +164,9 @@ class CfgFile:
     @property
     def catch_fleets(self) -> int | None:
         """How many fleets have F states, if it says."""
-        entry = self.entries.get("keyLogFsta")
-        return entry and sum(max(entry.wholes(row)) >= 0 for row in range(len(entry.rows)))
+        if (entry := self._given("keyLogFsta")) is None:
+            return None
+        return sum(max(entry.wholes(row)) >= 0 for row in range(len(entry.rows)))
 
     def configuration(
         self, data: StockData, fleets: Sequence[Fleet | None], notes: list[str]

@@ -40,7 +40,7 @@ def fleet_sheets(fleets: Sequence[CatchFleet]) -> list[NewSheet]:
 def read_catch_fleets(inputs: Inputs) -> tuple[CatchFleet, ...]:
     """In the order of their sheets."""
     sheets: dict[str, dict[str, Sheet]] = {"catch": {}, "weights": {}}
-    names = {}
+    names: dict[str, str] = {}
     for sheet in inputs.book.sheets:
         if not sheet.made_by and (match := _FLEET_SHEET.fullmatch(tidy(sheet.name))):
             inputs.claim(sheet.name)

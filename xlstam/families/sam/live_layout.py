@@ -71,7 +71,7 @@ class Canvas:
         )
         return block
 
-    def beneath(self, block: Block, line: int, name: str, formulas: Sequence[str], values: Array) -> str:
+    def beneath(self, block: Block, line: int, name: str, formulas: Sequence[str], values: Any) -> str:
         """A row under a block's years, for what is the same in all of them. Returns its range."""
         row, columns = len(self.years) + line, range(len(formulas))
         self.live.sheet.put(block.top + row, block.label_column, name)

@@ -29,6 +29,8 @@ def read(inputs: Inputs, method: str) -> Sam:
     catch_fleets = data_sheets.read_catch_fleets(inputs)
     data = standard.read_stock_data(inputs)
     fleets = _in_sheet_order(inputs, fleets_of(data, catch_fleets))
+    order = [fleet.name for fleet in fleets]  # which a model.cfg's rows follow
+    data = replace(data, surveys=tuple(sorted(data.surveys, key=lambda survey: order.index(survey.name))))
     weights = data_sheets.read_weights(weights_sheet, fleets) if weights_sheet else {}
     file = named_cfg(settings, book.path if book.path.is_dir() else book.path.parent)
     if file and sheet and book.converted and f"Read from {file.name}." in str(sheet.values.get((2, 1))):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -96,7 +97,7 @@ def default_configuration(
     if ages is None:
         aged = np.concatenate([fleet.ages for fleet in fleets if fleet.kind != "biomass"])
         ages = np.arange(aged.min(), aged.max() + 1)
-    tables = {name: np.full((len(fleets), len(ages)), NONE) for name in BY_FLEET_AND_AGE}
+    tables: dict[str, Any] = {name: np.full((len(fleets), len(ages)), NONE) for name in BY_FLEET_AND_AGE}
 
     def number(name: str, row: int, columns: Integers, each: bool) -> None:
         steps = np.minimum(np.arange(len(columns)), max(len(columns) - 2, 0)) if each else 0

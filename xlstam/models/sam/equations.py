@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
 
 from xlstam.engine.sparse_laplace import HALF_LOG_TAU, Kernel
 
-SX = ca.SX
+SX: TypeAlias = ca.SX
 # The rows of a year's biology. The catch weights of each catch fleet follow them.
 BIOLOGY = ("natural_mortality", "stock_weights", "spawning_weights", "f_before_spawning", "m_before_spawning")
 CORNER = 1e-3  # how far in ln SSB the hockey stick's corner is rounded, to each side

@@ -87,7 +87,7 @@ class Joint:
 
     @property
     def loose_ages(self) -> Integers:
-        """The columns of the first year's cohorts that nothing observes apart from others, and so may vanish."""
+        """The columns of the first year's cohorts that nothing observes on their own, and so may vanish."""
         n = self.structure.n_ages
         seen = np.zeros((len(self.years), n), dtype=bool)
         for fleet in (fleet for fleet in self.fleets if fleet.kind != "biomass"):

@@ -150,9 +150,8 @@ class Sam(Model):
         if start is None or self.anchor is None:
             model.anchor = None
             start = model._start(bounds) if start is None else start
-        search, minimum = model._search(
-            start, bounds, model.anchor and model.anchor.inverse_for(bounds.names)
-        )
+        inverse = model.anchor.inverse_for(bounds.names) if model.anchor else None
+        search, minimum = model._search(start, bounds, inverse)
         if (mode := search.marginal.mode(minimum.x)) is None:
             return None
         model.anchor = Anchor(mode.states[self.joint.states], bounds.names, search.inverse)

@@ -174,14 +174,14 @@ class Search:
         """A variance on its way to zero would take many ever smaller gains to get there."""
         down = (self.x < self.far_below) & (self.gradient > 0)
         up = (self.x > self.far_above) & (self.gradient < 0)
-        for i in np.flatnonzero((down | up) & ~self.held):
+        for i in np.flatnonzero((down | up) & ~self.held).tolist():
             if self._moved(i, self.lower[i] if down[i] else self.upper[i], -1e-9):
                 self._hold(np.arange(len(self.x)) == i)
 
     def _release(self) -> bool:
         """Whether a parameter on its bound does better off it, now that the others have settled."""
         idle = self._idle_correlations(self.x)
-        for i in np.flatnonzero(self.held & (self.lower < self.upper)):
+        for i in np.flatnonzero(self.held & (self.lower < self.upper)).tolist():
             low = self.x[i] <= self.lower[i]
             far = self.far_below[i] if low else self.far_above[i]
             if not self.lower[i] < far < self.upper[i]:
