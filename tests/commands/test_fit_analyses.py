@@ -12,13 +12,14 @@ from tests.workbooks import clean_tables, write_book
 from xlstam import Workers
 from xlstam.analysis.prediction import Outlook
 from xlstam.analysis.reference_points import reference_points
-from xlstam.commands.analyses.catalogue import JSON_KEYS
+from xlstam.commands.analyses import catalogue
 from xlstam.commands.assess import assess
 from xlstam.commands.opening import open_book
 from xlstam.errors import InputError
 from xlstam.families.vpa.examples import example_sheets
 from xlstam.workbook.graft import new_workbook
 
+JSON_KEYS = [key for key in catalogue.JSON_KEYS if key != "runs"]  # test_runs.py has those
 EVERYTHING = {
     "Diagnostics": "yes",
     "Retrospective peels": 2,

@@ -47,3 +47,10 @@ def test_a_former_default_lasts_through_every_later_run(tmp_path):
         again = xlstam.fit(path, in_place=True)
         assert again.fit.objective == pytest.approx(8.580862652697595, rel=1e-6)
         assert notes(again, "A default has changed")
+
+
+def test_a_new_workbook_keeps_todays_defaults(tmp_path):
+    book = write_book(tmp_path / "stock.xlsx", clean_tables())
+    first, again = (xlstam.fit(book, in_place=True, bootstrap=5) for _ in range(2))
+    assert again.settings == first.settings and not notes(again, "A default has changed")
+    assert again.tables["By year"].equals(first.tables["By year"])

@@ -66,7 +66,7 @@ def earlier_run(book: Book) -> EarlierRun | None:
     if sheet is None:
         return None
     choices, version = {}, 1
-    for row in sorted(row for row, column in sheet.values if column == 3):
+    for row in sorted(row for row, column in sheet.values if column == 1):
         name, value, origin = (sheet.values.get((row, column), "") for column in (1, 2, 3))
         if name == FORMAT_ROW and str(value).isdecimal():
             version = int(str(value))
