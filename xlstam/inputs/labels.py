@@ -23,6 +23,7 @@ _YEAR = re.compile(
 _AGE_SPAN = re.compile(
     rf"(?:{_AGE_WORD})? ?(\d{{1,2}}) ?(?:[-–~〜]|to) ?(\d{{1,2}})\+?[歳才]?", re.IGNORECASE
 )
+_FISHING_YEAR = re.compile(r"([12]\d{3}) ?[/–-] ?(\d\d|\d{4})")
 _EARLIEST_SHORT_YEAR = 40  # no table's youngest age is this old, and none counts its years from here
 _SUMMARY = re.compile(
     r"(grand)?(total|sum|mean|average|avg|median|min|max|all|fbar|note|comment|source|remark"
@@ -35,6 +36,8 @@ def age_label(value: Value | None) -> tuple[int, bool] | None:
     """The age in 3, 'Age 3', 'a3' or '14+', and whether it is marked as a plus group."""
     if isinstance(value, float):
         return (int(value), False) if value == int(value) and 0 <= value < 1000 else None
+    if isinstance(value, str) and (match := re.fullmatch(r"X(\d{1,3})\.", value)):
+        return int(match[1]), True  # what R makes of the heading 10+
     if isinstance(value, str) and (match := _AGE.fullmatch(tidy(value))):
         return int(match[2]), bool(match[1] or match[3])
     return None
@@ -54,6 +57,12 @@ def year_label(value: Value | None, any_size: bool = False) -> int | None:
     if isinstance(value, float) and value == int(value) and (0 if any_size else 1700) <= value <= 2500:
         return int(value)
     return None
+
+
+def fishing_year(value: Value | None) -> int | None:
+    """The first year of '1990/91' or '1990-1991'."""
+    match = _FISHING_YEAR.fullmatch(value.strip()) if isinstance(value, str) else None
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
 
 
 def are_short_years(labels: Sequence[int]) -> bool:

@@ -195,6 +195,8 @@ def _kind_of_column(inputs: Inputs, source: Candidate, column: Block) -> str | N
         return None
     if role == CV or (role == SE and column.form == table.form):
         return role if _is_its_own(source, column) else None
+    if column.listed and role == NOT_DATA and column.frame.nunique(axis=1).max() > 1:
+        return None  # such as a year class or a mean length
     is_rate = table.form == "series" or "index" in source.verdict.ideas
     if role == EFFORT and name != CATCH and not is_rate:
         return EFFORT

@@ -259,7 +259,11 @@ class StockTables:
 
     def note_weights(self) -> None:
         """Weights that say nothing of their use are the stock's, and the yield is then left uncomputed."""
-        plain = [one for one in self.layout.candidates if one.role == roles.WEIGHTS and not one.from_solver]
+        plain = [
+            one
+            for one in self.layout.candidates
+            if one.role == roles.WEIGHTS and not (one.from_solver or one.doubt)
+        ]
         if plain and not self.chosen[CATCH_WEIGHTS] and CATCH_WEIGHTS not in self.layout.derived:
             best = max(plain, key=lambda one: bool(one.used_as))
             self.inputs.notes.append(

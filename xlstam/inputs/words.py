@@ -105,8 +105,8 @@ WORDS = {
 
 # These count only as a whole name, or as one end of a file's name: `C`, `ex1_M`, `cod_cn`.
 SYMBOLS = {
-    "catch numbers": "c, cn, cay",
-    "survey index": "i, u",
+    "catch numbers": "c, cn, cay, oc",
+    "survey index": "i, u, ou",
     "mortality": "m, nm",
     "weight": "w",
     "catch weight": "cw, wc",

@@ -232,3 +232,31 @@ def test_a_standard_workbook_asks_before_it_takes_another_survey(tmp_path):
     book = {"Catch": CATCH, "Survey": SURVEY, "IBTS Q3": other, "catage": times(CATCH, 2)}
     assert list(offered(book, **M)[0]) == ["Survey IBTS Q3 range"]
     assert numbers_of(stock_in(write_book(tmp_path / "b.xlsx", book), Find_tables="no", **M)) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["Year", "X3", "X4", "X5", "X6", "X7", "X8."], *CATCH[1:]],
+        turned([[None, *CATCH[0][1:-1], "8+"], *([f"X{row[0]}", *row[1:]] for row in CATCH[1:])]),
+        [[*CATCH[0][:-1], "8+"], *([f"{row[0]}/{row[0] % 100 + 1:02}", *row[1:]] for row in CATCH[1:])],
+        [
+            ["Table 1 Catch numbers at age", "Numbers*10**-3"],
+            ["YEAR", *turned(CATCH)[0][1:]],
+            [],
+            ["AGE"],
+            *turned(CATCH)[1:-1],
+            ["+gp", *turned(CATCH)[-1][1:]],
+            ["TONSLAND", *[5e4] * 10],
+        ],
+    ],
+    ids=["R's headings", "R's years", "fishing years", "XSA's output"],
+)
+def test_labels_as_other_programs_write_them(rows):
+    data = stock_in({"catage": rows}, **M)
+    assert numbers_of(data)[0] == CLEAN[0] and data.plus_group
+
+
+def test_a_last_age_that_cannot_be_read_is_not_left_out():
+    with pytest.raises(InputError, match="catage!G1: found 'N8' where an age belongs"):
+        stock_in({"catage": [[*CATCH[0][:-1], "N8"], *CATCH[1:]]}, **M)

@@ -158,7 +158,11 @@ def _standard(block: Block, role: str, named: Clue, origins: Origins) -> Candida
     ideas = meaning(named.text).ideas | meaning(block.heading).ideas
     verdict = Verdict(role, ideas, (named,))
     titled = judge([Clue("title", title) for title in block.titles[:1]], block.form)
-    misnamed = titled.ideas & {"biomass", "result"} and not titled.ideas & {"numbers", "observed", "index"}
+    misnamed = titled.ideas & {"biomass", "tonnes", "result"} and not titled.ideas & {
+        "numbers",
+        "observed",
+        "index",
+    }
     if (
         role == roles.CATCH
         and misnamed

@@ -117,6 +117,9 @@ class Layout:
         }.values():
             blocks = [part for block in self.blocks(sheet) for part in (block, *block.beside)]
             areas = {around([block.corner, block.area[:2], block.area[2:]]) for block in blocks}
+            areas |= {
+                block.area._replace(left=1) for block in blocks if block.listed
+            }  # its ages may come first
             inside = {cell for area in areas for cell in area.cells()}
             typed = (
                 cell

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from xlstam.inputs.finding.blocks import Problem
 from xlstam.inputs.finding.meaning import names_axis
-from xlstam.inputs.labels import is_summary, year_label
+from xlstam.inputs.labels import fishing_year, is_summary, year_label
 from xlstam.inputs.tables import FilledCells, is_total
 from xlstam.workbook.book import Value
 from xlstam.workbook.cells import Cell
@@ -61,7 +61,10 @@ def is_name(value: Value | None) -> bool:
 
 
 def year_at(view: FilledCells, row: int, column: int, counted: bool = False) -> int | None:
-    year = year_label(at(view, row, column), counted)
+    value = at(view, row, column)
+    year = year_label(value, counted)
+    if year is None:
+        year = fishing_year(value)
     return None if year is None or view.cell(row, column) in view.sheet.dates else year
 
 
@@ -101,7 +104,9 @@ def starts_years(view: FilledCells, top: int, left: int, reach: int = 6) -> bool
         return False
     if names_axis(at(view, top, left), "year"):
         return True
-    rows = [row for row in range(first, first + 5) if is_number(view, row, left)][:3]
+    rows = [row for row in range(first, first + 5) if is_number(view, row, left) or year_at(view, row, left)][
+        :3
+    ]
     years = [year_at(view, row, left) or 0 for row in rows]
     return len(set(years)) > 1 and max(years) - min(years) <= 15
 
@@ -136,6 +141,9 @@ def follow_years(
             unlabelled.append(row)
         elif words := [c for c in (left, *inside) if c in cells and not is_missing(str(cells[c]))]:
             texts.append(view.cell(row, words[0]))
+    seasonal = [row for _, row in run.rows if fishing_year(at(view, row, left))]
+    if 0 < len(seasonal) < len(run.rows):
+        run.problems.append(_no_year(view, seasonal[0], left))
     if run.rows and unlabelled and _lacks_its_year(view, unlabelled[0], left, columns, run):
         run.problems.append(_no_year(view, unlabelled[0], left))
     return run

@@ -98,7 +98,7 @@ def _symbol(text: str, unknown: list[str]) -> str | None:
 def _parts(word: str) -> list[str]:
     """'CatchAtAge', 'stockweights' and 'codcanum' are several words."""
     lower = word.casefold()
-    if lower in _SINGLE_WORDS or len(word) > 40:
+    if lower in _SINGLE_WORDS or (lower,) in _SYMBOLS or len(word) > 40:
         return [lower]
     if len(humps := _HUMP.split(word)) > 1:
         return [part for hump in humps for part in _parts(hump)]

@@ -87,7 +87,12 @@ def judge(clues: Sequence[Clue], form: Form) -> Verdict:
             role in (CATCH, SURVEY) and clue.kind == "title" and not remark and _is_biology(said.ideas, ideas)
         ):
             doubt = f"its {clue} says otherwise"
-        elif brief and len(clue.text) > 1 and said.ideas & _WARNINGS and "observed" not in ideas:
+        elif (
+            brief
+            and sum(map(str.isalpha, clue.text)) > 1
+            and said.ideas & _WARNINGS
+            and "observed" not in ideas
+        ):
             doubt = f"its {clue} suggests that it is not data"
     if role is None and ideas & {"numbers", "stock", "biomass", "tonnes", "share"}:
         role = NOT_DATA
@@ -153,6 +158,8 @@ def _qualifies(more: frozenset[str], ideas: frozenset[str], role: str) -> bool:
         return True
     if role in _PARTS_OF_THE_CATCH.values():
         return subjects == {"survey"} or (subjects == {"weight"} and "numbers" not in ideas)
+    if role == SURVEY:
+        subjects -= {"stock"}
     return subjects <= ideas and "doubtful" not in more  # a unit, or the same again
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from xlstam.errors import InputError, listed
 from xlstam.inputs.finding import roles
 from xlstam.inputs.finding.blocks import Block, Problem
-from xlstam.inputs.finding.grids import Surroundings, is_numbered
+from xlstam.inputs.finding.grids import is_numbered
 from xlstam.inputs.finding.lines import AgeRun, is_number
 from xlstam.inputs.finding.meaning import ideas_of
+from xlstam.inputs.finding.surroundings import Surroundings
 from xlstam.inputs.missing_tables import no_table
 from xlstam.inputs.tables import FilledCells, Found, by_age, by_year, by_year_and_age, grid
 from xlstam.workbook.book import Sheet, label
