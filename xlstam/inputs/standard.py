@@ -118,7 +118,8 @@ def _check_timings(inputs: Inputs, surveys: list[Survey]) -> None:
     lacking = [
         s.name for s in surveys if s.name not in timings.used and TIMING.of(s.name) not in inputs.settings
     ]
-    if lacking and len(timings.entries) > len(timings.used):
+    plainly = any("survey" in label(sheet.name) for sheet in timings.sheets) or not inputs.layout.standard
+    if plainly and lacking and len(timings.entries) > len(timings.used):
         choices = [Choice(f"{name} timing=0.5 to 0.75", "with its own start and end") for name in lacking]
         message = f"found timings, but none under the name of {listed(lacking)}. Rename them, or give:"
         inputs.layout.ask(f"{lacking[0]} timing", message, choices, timings.sheets[0].where())

@@ -260,3 +260,18 @@ def test_labels_as_other_programs_write_them(rows):
 def test_a_last_age_that_cannot_be_read_is_not_left_out():
     with pytest.raises(InputError, match="catage!G1: found 'N8' where an age belongs"):
         stock_in({"catage": [[*CATCH[0][:-1], "N8"], *CATCH[1:]]}, **M)
+
+
+def test_samples_and_workings_do_not_stop_a_standard_workbook():
+    fish = [
+        ["Year", "Age", "Weight", "Mature"],
+        *([2001 + i % 3, 3 + i % 4, 1 + i / 9, i % 2] for i in range(40)),
+    ]
+    workings = {
+        "Fish": fish,
+        "Landed A": times(CATCH, 9),
+        "mat 1": times(CATCH, 1e-5),
+        "mat 2": times(CATCH, 2e-5),
+    }
+    book = {"Catch": CATCH, "Survey": SURVEY, "Timing": [["Meeting", 3]], **workings}
+    assert numbers_of(stock_in(book, **M)) == CLEAN

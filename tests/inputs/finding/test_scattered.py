@@ -7,6 +7,7 @@ import pytest
 from tests.workbooks import (
     clean_tables,
     long_rows,
+    memory_book,
     numbers_of,
     side_by_side,
     stock_in,
@@ -14,6 +15,9 @@ from tests.workbooks import (
     write_csv_folder,
 )
 from xlstam import InputError
+from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.listing import list_tables
+from xlstam.inputs.standard import read_stock_data
 
 TITLES = {
     "Catch": [
@@ -134,3 +138,50 @@ def test_japanese_files_in_shift_jis(clean, tmp_path):
     }
     folder = write_csv_folder(tmp_path / "stock", files, encoding="cp932")
     assert numbers_of(stock_in(folder, Natural_mortality=0.2)) == clean
+
+
+JUNK = [
+    "Year",
+    "Age",
+    "Catch",
+    "Survey",
+    "CV",
+    "M",
+    "Fleet",
+    "Effort",
+    "Total",
+    "NA",
+    "3+",
+    "x",
+    0.2,
+    -1,
+    99,
+    *[None] * 5,
+]
+
+
+def damaged(seed):
+    """Scattered tables with cells overwritten at random."""
+    chance, sheets = random.Random(seed), scattered(seed, KNOWN_DECOYS)
+    names = [*sheets, "Catch", "Survey", "Survey CV", "Landings", "M", "Biomass index"]
+    sheets = {
+        chance.choice(names): [list(row) for row in rows[: chance.randrange(3, 40)]]
+        for rows in sheets.values()
+    }
+    for rows in sheets.values():
+        for _ in range(chance.randrange(12)):
+            if row := chance.choice(rows[: chance.choice([4, 40])]):
+                row[chance.randrange(len(row))] = chance.choice([*JUNK, 1, 2, 3, 2001, 2002])
+    return sheets
+
+
+def test_damaged_sheets_are_read_or_refused_and_always_listed():
+    outcomes = set()
+    for seed in range(40):
+        inputs = Inputs(memory_book(damaged(seed)), {"Natural mortality": 0.2})
+        try:
+            outcomes.add(type(read_stock_data(inputs)))
+        except InputError:
+            outcomes.add(InputError)
+        assert all(table.because for table in list_tables(inputs))
+    assert len(outcomes) == 2

@@ -40,6 +40,9 @@ class Block:
     numbered: bool = False  # its rows are labelled 1, 2, ..., and nothing says that those are ages
     listed: bool = False  # it has a row for each year and age
 
+    def __post_init__(self) -> None:
+        self.corner = max(self.corner[0], 1), max(self.corner[1], 1)  # a table at the edge may lack one
+
     @cached_property
     def years(self) -> list[int]:
         return [year for year in dict.fromkeys(year for year, _ in self.places) if year is not None]

@@ -38,6 +38,7 @@ FIND_TABLES = replace(
     formerly=False,
 )
 
+_RAW_DATA = 100_000  # cells; more than a table within the limits has
 _FEW_NUMBERS = 30  # as a sheet has for its parameters
 # The sheets that the settings, the CVs and the models' own tables have, whichever model is fitted.
 _NOT_TABLES = re.compile("settings?|runs|cvs?|samconfiguration|observationweights|observers|usage|terminalf")
@@ -57,48 +58,52 @@ class Layout:
         self.candidates: list[Candidate] = []
         self._blocks: dict[str, list[Block]] = {}
         self._pointed: dict[str, list[Candidate]] = {}
-        self.standard = False  # whether the catch is on a sheet of that name
         self.pointing = False  # whether any setting points at a table
         self._searching = FIND_TABLES not in settings or settings[FIND_TABLES]
         self._years_run = settings[YEARS_RUN]
         self._to_ignore = [text.strip() for text in settings[IGNORE].split(";") if text.strip()]
         ignored = [self.pointer(text, IGNORE.name) for text in self._to_ignore]
-        sheets = [
-            sheet
-            for sheet in book.sheets
-            if not (
-                sheet.made_by
-                or sheet.name in claimed
-                or _NOT_TABLES.fullmatch(label(sheet.name))
-                or _FLEET_SHEET.match(sheet.name)
-                or _is_live(sheet)
-            )
-        ]
-        timed = [sheet for sheet in sheets if "timing" in meaning(sheet.name).ideas]
-        self.timings = Timings([sheet for sheet in timed if all(sheet is not one.sheet for one in ignored)])
-        for sheet in sheets:
-            if all(sheet is not other for other in timed):
-                self._read(sheet)
+        sheets = [sheet for sheet in book.sheets if sheet.name not in claimed and _may_hold_inputs(sheet)]
+        timed = {sheet.name: sheet for sheet in sheets if "timing" in meaning(sheet.name).ideas}
+        self.timings = Timings([s for s in timed.values() if all(s is not one.sheet for one in ignored)])
+        sheets = [sheet for sheet in sheets if sheet.name not in timed]
+        for sheet in filter(standard_role, sheets):
+            self._read(sheet)
+        # Whether the catch is on a sheet of that name.
+        self.standard = any(one.role == CATCH and one.rank == Rank.STANDARD_SHEET for one in self.candidates)
+        self._look_beyond([sheet for sheet in sheets if self._searching and not standard_role(sheet)])
+        order = {sheet.name: i for i, sheet in enumerate(sheets)}
+        self.candidates.sort(key=lambda one: order[one.block.sheet.name])
         for one in self.candidates:
             if any(pointer.covers(one.block) for pointer in ignored):
                 self.set_aside(one, f"the setting '{IGNORE.name}' names it")
-        self.standard = any(one.role == CATCH and one.rank == Rank.STANDARD_SHEET for one in self.candidates)
-        beyond = [one for one in self.candidates if not standard_role(one.block.sheet)]
-        # Only here can the earlier release, which did not look, have given other results.
-        if (
-            self.standard
-            and any(one.role not in (None, NOT_DATA) for one in beyond)
-            and not settings[FIND_TABLES]
-        ):
-            self.candidates = [one for one in self.candidates if one not in beyond]
         for role in FORMS:
             self.pointed(role, role)
+
+    def _look_beyond(self, sheets: list[Sheet]) -> None:
+        """Beside the standard sheets, the others are mostly samples and workings, and must not stop a run."""
+        first = len(self.candidates)
+        for sheet in sheets:
+            if not self.standard or len(sheet.values) < _RAW_DATA:
+                self._read(sheet)
+        if not self.standard:
+            return
+        for one in self.candidates[first:]:
+            is_part = one.role in (roles.LANDED, roles.DISCARDED)
+            if one.role not in (None, NOT_DATA) and (one.block.problems or is_part):
+                self.set_aside(one, "the workbook has standard sheets, and this is not one")
+        # Only here can the earlier release, which did not look, have given other results.
+        if (
+            any(one.role not in (None, NOT_DATA) for one in self.candidates[first:])
+            and not self.settings[FIND_TABLES]
+        ):
+            del self.candidates[first:]
 
     def _read(self, sheet: Sheet) -> None:
         role = standard_role(sheet)
         if role not in (None, CATCH) and is_blank(sheet):
             self.blank.append(sheet)
-        elif role or self._searching:
+        else:
             is_survey = role == roles.SURVEY and self.speaks_of(survey_name(sheet.name))
             self.candidates += candidates_on(sheet, self.blocks(sheet), self.origins, is_survey)
 
@@ -251,7 +256,7 @@ class Layout:
             return best
         for one in found:
             one.because = f"it may be {role}, but {one.doubt or 'so may another table'}"
-        if asking:
+        if asking and (not self.standard or any(standard_role(one.block.sheet) for one in found)):
             self._ask_which(role, sorted(found, key=lambda one: (bool(one.doubt), one.origin != "typed")))
         return []
 
@@ -288,9 +293,10 @@ class Layout:
                 self.set_aside(one, "its sheet has a catch table of its own")
 
 
-def _is_live(sheet: Sheet) -> bool:
-    """A copy that the user made of xlstam's sheet of formulas."""
-    return bool(sheet.formulas and _LIVE_TITLE.fullmatch(str(sheet.values.get((1, 1)))))
+def _may_hold_inputs(sheet: Sheet) -> bool:
+    is_live = sheet.formulas and _LIVE_TITLE.fullmatch(str(sheet.values.get((1, 1))))  # a user's copy of one
+    has_owner = _NOT_TABLES.fullmatch(label(sheet.name)) or _FLEET_SHEET.match(sheet.name)
+    return not (sheet.made_by or is_live or has_owner)
 
 
 def _same(one: Candidate, other: Candidate) -> bool:
