@@ -10,6 +10,8 @@ import xlstam
 from tests.support import run_cli, run_json
 from tests.workbooks import clean_tables, write_book
 from xlstam.excel.cancelling import cancelled_by_escape, escape_is_down
+from xlstam.excel.macros.doctor import Diagnosis, doctor
+from xlstam.excel.self_test import running
 from xlstam.workbook.read import read_book
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="runs on Windows; see .ci/windows")
@@ -77,3 +79,15 @@ def test_holding_escape_cancels():
                 stop_if_cancelled()
     finally:
         ctypes.windll.user32.keybd_event(escape, 0, release, 0)
+
+
+def test_the_doctor_finds_all_that_is_installed():
+    assert {finding.need for finding in doctor().findings if not finding.ok} <= {"Excel"}
+
+
+def test_the_self_test_says_when_excel_does_not_start(monkeypatch):
+    if doctor().ok:
+        pytest.skip("Excel is installed")
+    monkeypatch.setattr(running, "doctor", lambda: Diagnosis(()))
+    (step,) = running.self_test().steps
+    assert (step.name, step.ok) == ("start Excel", False) and "com_error" in step.detail
