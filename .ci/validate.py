@@ -49,6 +49,8 @@ def written(folder: Path) -> Iterator[Path]:
     stock = folder / f"{TEMPLATES[0]}.xlsx"
     asked = every_analysis() | {"bootstrap": 20, "settings": SETTINGS}
     yield xlstam.fit(stock, folder / "every analysis.xlsx", jobs=1, **asked).output
+    cell, lesson = "'Predation model'!B4", folder / "lesson-predation.xlsx"
+    yield xlstam.solve(lesson, watch=cell, profile=cell, bootstrap=10, jobs=1).output
 
     yield (macros := with_macros(folder / "buttons.xlsx", stock_sheets()))
     yield xlstam.fit(macros).output
