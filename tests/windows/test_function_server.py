@@ -78,6 +78,10 @@ def call(tmp_path_factory):
         yield call
 
 
+def nearly(value):
+    return pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
+
+
 @pytest.mark.parametrize("function", functions(), ids=lambda function: function.name)
 def test_the_manuals_examples_give_what_python_gives_directly(call, function):
     examples = [arguments for name, arguments, _ in manual.EXAMPLES if name == function.name]
@@ -86,7 +90,7 @@ def test_the_manuals_examples_give_what_python_gives_directly(call, function):
         given = [manual.value(text) for text in manual._ARGUMENT.findall(arguments)]
         omitted = len([one for one in function.arguments if not one.repeats]) - len(given)
         found = call(function.name, *given, *[OMITTED] * omitted)
-        assert found == [pytest.approx(row, rel=1e-9) for row in function(*given)]
+        assert found == [list(map(nearly, row)) for row in function(*given)]
 
 
 @pytest.mark.parametrize(
