@@ -9,6 +9,7 @@ import numpy as np
 from xlstam.errors import listed
 from xlstam.models.interface import Doubt, Fit, Restriction
 from xlstam.models.vpa import data as choices
+from xlstam.models.vpa.model import F_RANGE
 
 if TYPE_CHECKING:
     from xlstam.models.vpa.tuned import TunedVpa
@@ -84,9 +85,9 @@ def _on_a_bound(model: "TunedVpa", fit: Fit) -> Doubt | None:
     amounts = stock.numbers[last] * (1.0 if weights is None else weights[last])
     ages = [a for y, a in bounded.values() if y == last]
     in_fbar = bool(stock.biology.fbar_share[ages] @ stock.fishing[last, ages] > 1)
-    # Fish that a negligible F has made in an earlier year pile up in the plus group, or in that year's stock.
+    unfished = any(0 < stock.fishing[cell] < 2 * F_RANGE[0] for cell in bounded.values())
     inflated = any(stock.numbers[y, a] > stock.numbers[y].sum() * _RESTING for y, a in bounded.values())
-    if not (in_fbar or inflated or amounts[ages].sum() > _RESTING * amounts.sum()):
+    if not (in_fbar or unfished or inflated or amounts[ages].sum() > _RESTING * amounts.sum()):
         return None
     return Doubt(
         "scale on a bound",
