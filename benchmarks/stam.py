@@ -32,13 +32,13 @@ def commands(output):
     cost = median("fit", COD, "-o", output)
     show("Cod, file to file", f"{cost.wall:.2f} s", "< 2 s", cost.wall < 2)
     cost = median("fit", COD, "-o", output, "--bootstrap", 1000)
-    met = cost.wall < 5 and cost.megabytes < 400
-    show("Cod with 1,000 replicates", f"{cost.wall:.2f} s, {cost.megabytes:.0f} MB", "< 5 s, 400 MB", met)
+    met = cost.wall < 3 and cost.megabytes < 400
+    show("Cod with 1,000 replicates", f"{cost.wall:.2f} s, {cost.megabytes:.0f} MB", "< 3 s, 400 MB", met)
     show("Check of that result", f"{median('check', output).wall:.2f} s")
 
 
 def refits(fit, folder):
-    draw = resampler(fit, BootstrapOptions())
+    draw = resampler(fit, BootstrapOptions(method="WD22"))  # the TMB model takes one yield for all replicates
     replicates = [draw(np.random.default_rng(seed)) for seed in range(REPLICATES)]
     started = time.process_time()
     ours = np.array([fit.model.refit(fit, observed).value for observed in replicates])

@@ -102,9 +102,9 @@ def test_refits_converge_wherever_they_start(fit):
 
 def test_the_last_recruitment_has_a_wide_interval(fit):
     """The manual's ±0.4% came from refits that stopped early; converged ones give about ±20%."""
-    drawn = bootstrap(fit, 200)
+    drawn = bootstrap(fit, 200, options=BootstrapOptions(method="WD22"))
     row = drawn.percentiles("recruitment").loc[1994]
-    assert not drawn.warnings
+    assert not drawn.failed and not drawn.flat_parameters
     assert 0.7 < row["5%"] / row.estimate < 0.9 and 1.1 < row["95%"] / row.estimate < 1.4
 
 

@@ -139,12 +139,13 @@ def _replicate(
     fit: Fit, true: Fit, drift: float, coverage: bool, seed: int, number: int
 ) -> tuple[Array, Array, Array, Array] | None:
     model = fit.model
-    observed, true_stocks = true.model.simulated(true, np.random.default_rng([seed, 2, number]))
+    random = np.random.default_rng([seed, 2, number])
+    observed, true_stocks = true.model.simulated(true, random)
     for source in (source for source in model.sources if source.kind in SURVEY_KINDS and drift):
         observed[source.name] = (
             observed[source.name] * (1 + drift) ** (source.years - source.years[0])[:, None]
         )
-    observed |= true.model.totals(true, observed)
+    observed |= true.model.totals(true, observed, random)
     if (found := _refitted(fit, observed, coverage)) is None:
         return None
     stocks, cv = found

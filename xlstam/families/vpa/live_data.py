@@ -59,7 +59,7 @@ def data_tables(model: Vpa) -> dict[str, pd.DataFrame]:
     for found in sorted(model.surveys, key=lambda found: label(found.survey.name)):
         source, cv = found.source, found.survey.cv
         tables[source.name] = by_year(source.observed, list(source.columns), source.years[0])
-        if found.observation_cv is not None:
+        if found.observation_cv is not None and found.given_sd is not None:
             tables[OBSERVATION_CV + source.name] = by_year(
                 found.given_sd, list(source.columns), source.years[0]
             )

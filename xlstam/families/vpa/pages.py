@@ -75,8 +75,8 @@ def _links(fit: Fit, model: StockVpa) -> list[Page]:
         if curve.startswith(("ln S", "ln q")) and age.isdigit():
             curves.setdefault(curve.removeprefix("ln "), {})[int(age)] = np.exp(estimate)
     for found in (found for found in model.surveys if found.survey.name in model.options.plateau_ages):
-        own = curves[f"q {found.survey.name}"]
-        own |= {ages[0]: own[max(own)] for ages in found.ages if ages[0] not in own}
+        q = curves[f"q {found.survey.name}"]
+        q |= {ages[0]: q[max(q)] for ages in found.ages if ages[0] not in q}
     if isinstance(model, SeparableVpa):
         curves.setdefault("S", {})[model.options.reference_age or 0] = 1.0
     tables, plots, points = [], [], []

@@ -60,7 +60,7 @@ class Stam(Model):
         unfished = unfished_ages(data, self.options)
         self.early_plus_groups = early_plus_groups(data, unfished)
         plus_ages = self.early_plus_groups if self.options.changing_plus_group else {}
-        observed = self._observed_catch(fished, unfished, plus_ages, notes)
+        observed = self._observed_catch(np.asarray(fished), unfished, plus_ages, notes)
         labels = tuple(self.biology.age_labels[-len(caught) :])
         catch = Source("Catch", "catch", years, labels, observed, "residuals by age")
         span = np.append(years, years[-1] + 1)

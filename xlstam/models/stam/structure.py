@@ -71,7 +71,7 @@ def early_plus_groups(data: StockData, unfished: tuple[int, ...]) -> dict[int, i
     ages = data.catch.columns.difference(list(unfished)).to_numpy()
     caught = aligned(data.catch, data.years, ages) > 0
     last = {int(year): int(ages[row][-1]) for year, row in zip(data.years, caught, strict=True) if row.any()}
-    found = {}
+    found: dict[int, int] = {}
     for age, run in groupby(last, key=last.__getitem__):
         if len(years := list(run)) >= _YEARS_ON_END and age < ages[-1]:
             found |= dict.fromkeys(years, age)

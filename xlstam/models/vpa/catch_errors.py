@@ -93,7 +93,7 @@ def _error_share(model: "TunedVpa", x: Array, departures: Array) -> float:
     # What a change in the parameters could do as well says nothing about the catches.
     jacobian = model.jacobian(x)[surveyed]
     change -= jacobian @ np.linalg.lstsq(jacobian, change, rcond=1e-8)[0]
-    return float(np.clip(-residuals[surveyed] @ change / max(change @ change, 1e-12), 0, 1))
+    return float(np.clip(-residuals[surveyed] @ change / max(float(change @ change), 1e-12), 0, 1))
 
 
 def _change_between_years(fishing: Array, count: int) -> float:

@@ -164,7 +164,7 @@ class CrosslinkedVpa(TunedVpa):
         changes = self.options.future_shares.items()
         return float(np.exp(sum(value[f"gamma {name}"] * (share - now[name]) for name, share in changes)))
 
-    def judge(self, minimum: Minimum, parameters: Parameters) -> Fit:
+    def judge(self, minimum: Minimum, parameters: Parameters, hessian: Array | None = None) -> Fit:
         for name in self.options.future_shares:
             if f"gamma {name}" in self.aliased:
                 raise DataError(
@@ -172,4 +172,4 @@ class CrosslinkedVpa(TunedVpa):
                     "projected. Add records with and without it.",
                     f"{name} future share",
                 )
-        return super().judge(minimum, parameters)
+        return super().judge(minimum, parameters, hessian)

@@ -132,8 +132,8 @@ class SingleCohort(CohortVpa):
         own.start[0], own.lower[0], own.upper[0] = np.log(last) + np.array([0, -15, 15])
         return own
 
-    def judge(self, minimum: Minimum, parameters: Parameters) -> Fit:
-        fit = super().judge(minimum, parameters)
+    def judge(self, minimum: Minimum, parameters: Parameters, hessian: Array | None = None) -> Fit:
+        fit = super().judge(minimum, parameters, hessian)
         if not self.impossible_catches(fit.x):
             return fit
         warning = (
