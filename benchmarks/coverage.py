@@ -1,6 +1,6 @@
 """How often the default 90% intervals of STAM and Tuned VPA hold a simulated stock's final values.
 
-python -m benchmarks.coverage [STOCKS]
+python -m benchmarks.coverage [STOCKS [MODEL]]
 """
 
 import sys
@@ -15,6 +15,9 @@ from xlstam.analysis.diagnostics.self_test import Z_90
 from xlstam.models.stam.simulate import POWER_MODEL_LAST_AGE, Simulation, simulate_stock
 
 STOCKS = 500
+YEARS = 17
+# A VPA's recruits are of age 3, so its first three would be starting numbers, which vary less.
+_RUN_IN = 3
 REPLICATES = 19  # the lowest and the highest of 19 hold 90% on average, as the percentiles of 1,000 do
 QUANTITIES = {"ssb": -1, "fbar": -2, "recruitment": -1}  # and the row of each one's final value
 NAMES = ("SSB", "Fbar", "R")
@@ -23,11 +26,16 @@ NAMES = ("SSB", "Fbar", "R")
 def simulated(seed: int, model: str, last_survey: bool) -> Simulation:
     """Odd seeds have 14 ages and known CVs. Even ones have 10 ages, a plus group and no CVs."""
     long_lived = bool(seed % 2)
-    # A VPA has no power model, so its survey is proportional.
     stock = simulate_stock(
-        seed, ages=14 if long_lived else 10, plus_group=not long_lived, power=model == "STAM"
+        seed,
+        years=YEARS if model == "STAM" else YEARS + _RUN_IN,
+        ages=14 if long_lived else 10,
+        plus_group=not long_lived,
+        power=model == "STAM",  # a VPA has no power model
     )
     data, (survey,) = stock.data, stock.data.surveys
+    data = replace(data, catch=data.catch.iloc[-YEARS:])
+    survey = replace(survey, index=survey.index.iloc[-YEARS - 1 :])
     if not last_survey:
         survey = replace(survey, index=survey.index.iloc[:-1])
     if not long_lived:
@@ -77,7 +85,7 @@ def coverage(model: str, last_survey: bool, stocks: int) -> pd.DataFrame:
 def main() -> None:
     stocks = int(sys.argv[1]) if len(sys.argv) > 1 else STOCKS
     print(f"Coverage of 90% intervals in {stocks} simulated stocks: {', '.join(NAMES)}")
-    for model in ("STAM", "Tuned VPA"):
+    for model in sys.argv[2:] or ("STAM", "Tuned VPA"):
         for last_survey in (True, False):
             for method, row in coverage(model, last_survey, stocks).iterrows():
                 what = f"{model}, {'with' if last_survey else 'no'} assessment-year survey, {method}"

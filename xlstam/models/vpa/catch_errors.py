@@ -50,7 +50,9 @@ def input_errors(model: "TunedVpa", x: Array) -> InputErrors:
     of_catch = given**2
     if np.isnan(given[caught]).any():
         of_catch = np.where(np.isnan(given), _error_share(model, x, departures) * variance, of_catch)
-    of_fishing = np.maximum(variance - np.nan_to_num(of_catch).mean(axis=0), 0.0)
+    of_catch = np.where(caught, of_catch, 0.0)
+    # One share for all ages: each age's own difference would be mostly noise.
+    of_fishing = variance * max(1 - of_catch.sum() / max((variance * caught).sum(), 1e-300), 0.0)
 
     fishing, tied = model.population(x)[1], np.zeros(model.catch.shape)
     for y, a in model.plan.cells("F", "mean"):
@@ -59,7 +61,7 @@ def input_errors(model: "TunedVpa", x: Array) -> InputErrors:
             tied[y, a] = _change_between_years(fishing[:y, a], len(cells))
         else:
             tied[y, a] = np.sqrt(of_fishing[a] * (1 + 1 / len(cells)))
-    return InputErrors(np.where(caught, np.sqrt(of_catch), 0.0), tied)
+    return InputErrors(np.sqrt(of_catch), tied)
 
 
 def _departures(catch: Array, oldest: int) -> tuple[Array, Array]:
