@@ -197,3 +197,28 @@ def test_the_template_gets_a_configuration_sheet_that_later_runs_keep(tmp_path):
     second = xlstam.fit(first.output, in_place=True, jobs=1)
     assert second.fit.n_parameters == first.fit.n_parameters - 1
     assert model_of(first.output).configuration.f_correlation[0] == "independent"
+
+
+def test_files_are_known_by_their_names_as_in_r(cod):
+    cod.chmod(0o755)
+    stock_weights = (cod / "sw.dat").read_text().splitlines()
+    (cod / "sw.dat").write_text("\n".join(["Natural mortality", "1 5", *stock_weights[2:]]))
+    shutil.copyfile(cod / "survey.dat", cod / "old_survey.dat")
+    summary = model_of(cod).fit().summary
+    np.testing.assert_allclose(summary.ssb, reference("north_sea_cod")["ssb"]["estimate"], rtol=1e-5)
+
+
+def test_a_fleets_blank_years_and_ages_count_as_its_own(cod):
+    cod.chmod(0o755)
+    blank, short = "1 -1 -1 -1", "1 5 3 NA"
+    more = ["Empty", "2001 2002", "1 1 0 0", "1 3", blank, blank]
+    more += ["Short", "2013 2016", "1 1 0.9 0.1", "1 3", blank, short, short, blank]
+    (cod / "survey.dat").write_text((cod / "survey.dat").read_text().rstrip() + "\n" + "\n".join(more))
+    keys = "\n".join(["0 0 0 0 0 0", "1 1 1 1 1 -1", "2 2 2 2 -1 -1", "3 3 3 -1 -1 -1", "2 2 2 -1 -1 -1"])
+    (cod / "model.cfg").write_text(f"$keyVarObs\n{keys}\n")
+    model = model_of(cod)
+    last = model.fleets[-1]
+    assert (model.years[-1], last.years[0], last.ages.tolist(), last.time) == (2016, 2013, [1, 2, 3], 0.5)
+    assert "ln sd Survey IBTS_Q3_gam ages 1-4 & Survey Short ages 1-3" in model.parameters.names
+    fit = model.fit()
+    assert fit.converged and fit.summary.year.iloc[-1] == 2016

@@ -76,7 +76,8 @@ def retrospective(fit: Fit, peels: int = 5, *, workers: Workers | None = None) -
         species,
     )
     failed = peels + 1 - len(series)
-    verdicts = tuple(_verdict(named("Retrospective", s, fit), rho.loc[s], failed, peels) for s in species)
+    estimated = [stock.name for stock in fit.stocks if not stock.given]
+    verdicts = tuple(_verdict(named("Retrospective", s, fit), rho.loc[s], failed, peels) for s in estimated)
     warnings = failures(failed, peels, "retrospective peels", "are left out of Mohn's rho")
     return Retrospective(rho, table, every, fits, verdicts, warnings)
 

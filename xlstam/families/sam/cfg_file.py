@@ -232,7 +232,9 @@ class CfgFile:
         tables, present = {}, [fleet is not None for fleet in fleets]
         rows = f"one for each of {listed((one.name if one else 'an empty fleet' for one in fleets), 20)}"
         for name in words.BY_FLEET_AND_AGE:
-            if entry := self._given(KEYS[name]):
+            entry = self._given(KEYS[name])
+            # R never looks at these two while they are not in use, so their shape may be any.
+            if entry and (name not in ("distances", "variance_link") or max(entry.vector()) >= 0):
                 pairs = name == "distances"
                 widths = [len(ages) - 1, len(ages)] if pairs else [len(ages)]
                 columns = f"one for each {'pair of neighbours among ages' if pairs else 'age,'}"

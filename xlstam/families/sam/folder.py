@@ -49,7 +49,9 @@ def read_sam_folder(path: Path, settings: Settings, changed: bool = True) -> Sam
     cfg = CfgFile(file) if file else None
     count = cfg.catch_fleets if cfg else None
     by_fleet = None if count is None else count > 1
-    stock = assemble(find_stock(path, bool(by_fleet)), str(path), by_fleet)
+    stock = assemble(
+        find_stock(path, bool(by_fleet), as_sam=changed and cfg is not None), str(path), by_fleet
+    )
     data, notes, origins = stock.data, list(stock.notes), dict(stock.origins)
     try:
         catch_fleets = []

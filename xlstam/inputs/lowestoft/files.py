@@ -102,7 +102,7 @@ def is_tuning(text: Text) -> bool:
     return data_header(text) is None and any(_starts_fleet(text, i) for i in starts)
 
 
-def read_tuning(text: Text, notes: list[str]) -> list[Table]:
+def read_tuning(text: Text, notes: list[str], as_sam: bool = False) -> list[Table]:
     """Each fleet's catch per unit of effort. A fleet is known by its header, not by the count in line 2."""
     lines, starts = text.lines, [-3]
     for i in range(len(lines)):
@@ -116,7 +116,7 @@ def read_tuning(text: Text, notes: list[str]) -> list[Table]:
     fleets = []
     for start, name, end in zip(starts, names, [*names[1:], math.inf], strict=True):
         block = [line for line in lines[start:] if line.number < end]
-        fleets.append(_read_fleet(text, text.wording(name), block, notes))
+        fleets.append(_read_fleet(text, text.wording(name), block, notes, as_sam))
     stated = next((line for line in before if len(line.wholes) == 1 and 100 < line.wholes[0] < 200), None)
     if stated and stated.wholes[0] - 100 != len(fleets):
         notes.append(
@@ -141,7 +141,7 @@ _FLEET_FORM = (
 )
 
 
-def _read_fleet(text: Text, name: str, block: list[Line], notes: list[str]) -> Table:
+def _read_fleet(text: Text, name: str, block: list[Line], notes: list[str], as_sam: bool) -> Table:
     year_line, timing_line, age_line, *rest = block
     years, ages = _years(text, year_line), _ages(age_line)
     if ages[0] < 0:  # SAM's mark for a biomass index
@@ -156,10 +156,9 @@ def _read_fleet(text: Text, name: str, block: list[Line], notes: list[str]) -> T
     values, lines = text.table(rows, years, 1 + len(ages), year_line, notes)
     effort, catch = values[:, :1], values[:, 1:]
     if len(years) > 2 and years[0] >= 1800 and effort[:, 0].tolist() == list(years):
-        notes.append(
-            f"{text.where(lines[0])}: each row has its year in place of effort, which is taken as 1."
-        )
-        effort = np.ones_like(effort)
+        taken = "and is divided by it, as in R" if as_sam else "which is taken as 1"
+        notes.append(f"{text.where(lines[0])}: each row has its year in place of effort, {taken}.")
+        effort = effort if as_sam else np.ones_like(effort)
     index = np.divide(catch, effort, np.full(catch.shape, np.nan), where=(effort > 0) & (catch >= 0))
     timing = [
         text.number(word, timing_line)
@@ -169,6 +168,8 @@ def _read_fleet(text: Text, name: str, block: list[Line], notes: list[str]) -> T
     if len(timing) < 2 or np.isnan(timing).any():
         notes.append(f"{text.where(timing_line.number)}: no timing is given, so it is the whole year.")
         timing = [0.0, 1.0]
+    if as_sam and not 0 <= timing[0] <= timing[1] <= 1:
+        timing = [(timing[0] + timing[1]) / 2] * 2  # all that SAM uses
     if not 0 <= timing[0] <= timing[1] <= 1:
         raise text.error("found {found}. Give the start and end as fractions of the year.", timing_line)
     frame = pd.DataFrame(index, list(years), list(ages))

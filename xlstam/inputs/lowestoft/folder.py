@@ -24,6 +24,7 @@ from xlstam.inputs.lowestoft.quantities import (
 from xlstam.inputs.lowestoft.text import Line, Text
 
 _USUAL_SUFFIXES = ("", ".dat", ".txt", ".low", ".idx", ".ind", ".tun", ".prn")
+_SAM_FILES = {f"{name}.dat" for name in ("cn", "cw", "dw", "lf", "lw", "mo", "nm", "pf", "pm", "sw")}
 _LARGEST = 20_000_000  # bytes; the limits on years and ages allow no table near it
 _GLANCE = 8192  # bytes, enough for a header
 
@@ -38,6 +39,7 @@ class Stock:
     parts: dict[Quantity, dict[str, Text]] = field(default_factory=dict)  # each fleet's catch, by its name
     unread: list[str] = field(default_factory=list)  # the names of files
     indexed: str = ""  # the name of its index file
+    as_sam: bool = False  # read as SAM's R package does, which goes by the files' names alone
 
     def unread_note(self, read: Collection[str] = ()) -> list[str]:
         reason = (
@@ -65,7 +67,7 @@ def is_member(path: Path) -> bool:
     return bool(text and (data_header(text) or is_tuning(text)))
 
 
-def find_stock(path: Path, by_fleet: bool = False) -> Stock:
+def find_stock(path: Path, by_fleet: bool = False, as_sam: bool = False) -> Stock:
     """`by_fleet` says that files such as cn_A.dat are fleets' catches, even with no cn.dat beside them."""
     folder = path if path.is_dir() else path.parent
     texts = _glances(folder)
@@ -76,7 +78,7 @@ def find_stock(path: Path, by_fleet: bool = False) -> Stock:
             str(path),
         )
     index = _read(path if path.is_file() else indexes[0].path) if path.is_file() or indexes else None
-    stock = Stock(folder.resolve().name if len(indexes) < 2 else path.stem)
+    stock = Stock(folder.resolve().name if len(indexes) < 2 else path.stem, as_sam=as_sam)
     if index:
         members = _listed_files(index, stock.notes)
     else:
@@ -102,6 +104,10 @@ def find_stock(path: Path, by_fleet: bool = False) -> Stock:
     if not (index and stock.tuning):
         found = [_read(text.path) for text in texts if is_tuning(text) or _named_as(text) == TUNING]
         stock.tuning = _own_tuning(found, data, path) if len(indexes) > 1 else found
+    if as_sam:
+        stock.tuning = [
+            text for text in stock.tuning if text.path.name.casefold() == "survey.dat"
+        ] or stock.tuning
     used = {text.path for text in (*stock.data.values(), *stock.tuning, *indexes)}
     used |= {text.path for _, text in stock.results}
     if stock.results:
@@ -129,6 +135,8 @@ def _assign(stock: Stock, texts: list[Text], indexed: bool) -> None:
     for text, header in headers.items():
         code = header.code if codes[header.code] == 1 else None
         quantity, doubt = quantities.identify(text.path, header.title, code, indexed)
+        if stock.as_sam and text.path.name.casefold() in _SAM_FILES:
+            quantity, doubt = by_name(text.path), ""
         if quantity is None and (claimed := quantities.by_code(header.code)):
             others = listed(
                 t.path.name for t, h in headers.items() if h.code == header.code and t is not text

@@ -125,7 +125,7 @@ def _simplest(table: Table, name: str) -> ByAgeAndYear:
 
 def _surveys(stock: Stock, origins: dict[str, Table], notes: list[str]) -> list[Survey | None]:
     """Each tuning fleet, or None if it is left out."""
-    fleets = [fleet for text in stock.tuning for fleet in read_tuning(text, notes)]
+    fleets = [fleet for text in stock.tuning for fleet in read_tuning(text, notes, stock.as_sam)]
     files: dict[object, str] = {}
     for fleet in fleets:
         for key in (label(fleet.title), fleet.frame.to_numpy().tobytes()):
