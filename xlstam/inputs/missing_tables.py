@@ -36,8 +36,8 @@ def no_table(sheet: Sheet, form: str) -> InputError:
     for top, left in corners[:1]:
         below, header = view.order[view.order.index(top) + 1], view.rows[top]
         if any(says(value, AGE_WORDS) for column, value in header.items() if column > left):
-            advice = "Make it a table with years down and ages across, with a pivot table for instance."
-            return view.error(f"found a list with a row for each year and age. {advice}", top, left)
+            advice = "Give each row its year, its age and a number."
+            return view.error(f"found a list by year and age that cannot be read. {advice}", top, left)
         if year_label(view.rows[below].get(left), any_size=True) is None:
             return view.error(
                 "found {found} where a year belongs. Type it as a number, such as 1985.", below, left

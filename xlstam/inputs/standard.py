@@ -106,11 +106,16 @@ def read_stock_data(inputs: Inputs, fits_surveys: bool = True) -> StockData:
 
 
 def has_catch_sheet(inputs: Inputs) -> bool:
-    """Whether the workbook has a catch table, or more than one, outside any live sheet."""
-    if any(standard_role(sheet) == roles.CATCH and not sheet.made_by for sheet in inputs.book.sheets):
+    """Whether there is a catch outside any live sheet: on its own sheet, or where an earlier fit found it."""
+    sheets = inputs.book.sheets
+    if RANGE.of(roles.CATCH) in inputs.settings:
         return True
-    found = Layout(inputs.book, Settings(None, {}), inputs.claimed).having(roles.CATCH, roles.LANDED)
-    return RANGE.of(roles.CATCH) in inputs.settings or any(one.block.form == "table" for one in found)
+    if any(standard_role(sheet) == roles.CATCH and not sheet.made_by for sheet in sheets):
+        return True
+    if not any(sheet.made_by for sheet in sheets):
+        return False
+    found = Layout(inputs.book, Settings(), inputs.claimed).having(roles.CATCH, roles.LANDED)
+    return any(one.block.form == "table" for one in found)
 
 
 def _check_timings(inputs: Inputs, surveys: list[Survey]) -> None:

@@ -49,7 +49,7 @@ class StockTables:
         if layout.pointed(CATCH, CATCH) is not None:
             raise InputError("a fit needs the catch.", self.inputs.settings.where("Catch range") or "")
         tables = [one for one in layout.candidates if one.block.form == "table" and one.block.places]
-        tables = [one for one in tables if not one.from_solver and one.rank != Rank.SETTING]
+        tables = [one for one in tables if not one.from_solver and one.rank > Rank.STANDARD_SHEET]
         tables.sort(key=lambda one: (one.role is not None, one.origin != "typed"))
         sheets = listed(sheet.name for sheet in layout.book.sheets if not sheet.made_by)
         message = (

@@ -99,6 +99,7 @@ class FilledCells:
     def error(self, message: str, row: int, column: int) -> InputError:
         cell = self.cell(row, column)
         found = "a date" if cell in self.sheet.dates else shown(self.sheet.values.get(cell))
+        cell = max(cell[0], 1), max(cell[1], 1)  # a table at the sheet's edge may have no room for labels
         return InputError(message.replace("{found}", found), self.sheet.where(cell))
 
     def age(self, row: int, column: int) -> tuple[int, bool] | None:

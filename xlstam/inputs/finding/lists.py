@@ -113,11 +113,8 @@ def _age_column(view: FilledCells, top: int, columns: list[int]) -> int | None:
     """One headed Age, unless years follow it across: then it labels another table's rows."""
     for column in columns:
         labels_rows = year_at(view, top, column + 1, counted=True) is not None
-        if (
-            names_axis(at(view, top, column), "age")
-            and not labels_rows
-            and age_label(at(view, top + 1, column))
-        ):
+        has_ages = any(age_label(at(view, row, column)) for row in (top + 1, top + 2, top + 3))
+        if names_axis(at(view, top, column), "age") and has_ages and not labels_rows:
             return column
     return None
 

@@ -105,6 +105,8 @@ def _accept(
     namesakes = [other for other in chosen if label(other.name) == label(one.name)]
     if copies := [other for other in versions if other.block.frame.equals(one.block.frame)]:
         layout.set_aside(one, f"it is a copy of {copies[0].name}")
+    elif versions and closed and not on_survey_sheet:
+        layout.set_aside(one, f"it is {versions[0].name} in other units")
     elif "full" in one.verdict.ideas and (versions or namesakes):
         layout.set_aside(one, f"it is {(versions + namesakes)[0].name} before it was trimmed")
     elif (

@@ -9,6 +9,7 @@ from xlstam.inputs.finding.grids import is_numbered
 from xlstam.inputs.finding.lines import AgeRun, is_number
 from xlstam.inputs.finding.meaning import ideas_of
 from xlstam.inputs.finding.surroundings import Surroundings
+from xlstam.inputs.labels import fishing_year
 from xlstam.inputs.missing_tables import no_table
 from xlstam.inputs.tables import FilledCells, Found, by_age, by_year, by_year_and_age, grid
 from xlstam.workbook.book import Sheet, label
@@ -32,7 +33,10 @@ def whole_sheet(sheet: Sheet, role: str, blocks: list[Block]) -> Block | None:
         tables = []  # the pieces of one whose ages are out of order
     if len(tables) > 1 or any(block.group for block in blocks) or (tables and role == roles.LANDINGS):
         return None
-    if not tables and series and role == roles.CATCH:
+    totals = len(series) == 1 or any(
+        roles.role_of(ideas_of(one.heading), "series") == roles.LANDINGS for one in series
+    )
+    if not tables and totals and role == roles.CATCH:
         return None
     if not tables and role == roles.SURVEY and len({block.corner for block in series}) > 1:
         return None
@@ -43,7 +47,8 @@ def whole_sheet(sheet: Sheet, role: str, blocks: list[Block]) -> Block | None:
     try:
         block = read_whole(sheet, role)
     except InputError as error:
-        if tables and not tables[0].problems and _is_all(tables[0], blocks):
+        has_fishing_years = any(map(fishing_year, sheet.values.values()))
+        if tables and not (tables[0].problems or has_fishing_years) and _is_all(tables[0], blocks):
             return tables[0]
         if not tables and len(series) > 1 and role == roles.SURVEY:
             return None
