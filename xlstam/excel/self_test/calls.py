@@ -45,7 +45,7 @@ def calls(stock: Sequence[NewSheet]) -> list[Call]:
     return [_call(function, inputs) for function in functions()]
 
 
-def _call(function: Function, inputs: list[object]) -> Call:
+def _call(function: Function, inputs: Sequence[object]) -> Call:
     own, given = _OWN_ARGUMENTS.get(function.name, {}), list[object]()
     for argument in function.arguments:
         if argument.repeats:
