@@ -230,6 +230,7 @@ def test_predation_without_diets_and_age_at_length_are_refused():
             {"fleet_control!AF1": "Sel_nrom_bin1", "fleet_control!AF3": 4},
             "fleet_control, 'Sel_nrom_bin1' (AF3)",
         ),
+        ({"bioenergetics_control!B2": 4}, "Predator eats up to 200 times its weight"),
         ({"fleet_control!W3": 0.2}, "fleet_control, 'Q_sd_prior' (W3)"),
         ({"control!A17": "R_sexr", "control!C17": 0.4}, "control, 'R_sexr' (C17)"),
         ({"index_data!I1": "Q_block", "index_data!I9": 2}, "index_data, 'Q_block' (I9)"),

@@ -18,6 +18,7 @@ SHARE = "Stomach_proportion_by_weight"
 DIET_KEYS = ("Pred", "Prey", "Pred_sex", "Prey_sex", "Pred_age", "Prey_age", "Year", "Sample_size", SHARE)
 _NEEDED = {1: ("Qc",), 2: ("Qc", "Tco", "Tcm"), 3: ("Qc", "Tco", "Tcm", "Tcl", "CK1", "CK4")}
 _ROUNDING = 0.002  # in the sum of a stomach's shares
+_GREEDIEST = 100.0  # times its own weight that any predator eats in a year
 _BY_NUMBERS = -500  # a predator's age below this averages over ages by their numbers
 
 
@@ -66,7 +67,7 @@ def covariate(record: Record, name: str, environment: Array, number: float | Non
 
 
 def with_feeding(
-    control: Control, species: Sequence[Species], environment: Array, predators: Collection[int]
+    control: Control, species: Sequence[Species], environment: Array, predators: Collection[int], per_kg: bool
 ) -> list[Species]:
     keys, purpose = (
         ("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB"),
@@ -102,6 +103,17 @@ def with_feeding(
             )
             record.dismiss()
             bioenergetics = Bioenergetics(4, p_value=0.0)
+        if (
+            per_kg
+            and bioenergetics.equation == 4
+            and (most := bioenergetics.p_value * np.nan_to_num(foraging).max()) > _GREEDIEST
+        ):
+            record.note(
+                "Ceq",
+                f"under Behaviour intended, Ceq 4 takes ration_data per kg of predator, so {one.name} eats "
+                f"up to {most:,.0f} times its weight a year. If those are rations of one predator, divide "
+                "them by its weights.",
+            )
         fed.append(
             replace(
                 one,

@@ -44,7 +44,7 @@ def read_workbook(inputs: Inputs) -> tuple[CeattleData, CeattleOptions]:
     if options.predation:
         predators = {one.predator for one in stomachs if any(one.shares)}
         predators |= {i for i in range(len(species)) if of_species(options.suitability, i)}
-        species = with_feeding(control, species, environment, predators)
+        species = with_feeding(control, species, environment, predators, options.intended)
     fleets = read_fleets(control, records, options, environment)
     years = control.first_year, control.last_year, control.projection_year
     data = CeattleData(*years, tuple(species), fleets, environment, stomachs)
