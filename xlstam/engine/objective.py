@@ -79,7 +79,10 @@ class _Bound:
     """A function that reads from and writes to given arrays."""
 
     def __init__(self, inputs: Any, outputs: Any, arguments: list[Array], results: list[Array]) -> None:
-        self.function, self._arrays = ca.Function("compiled", inputs, outputs), (arguments, results)
+        self.function, self._arrays = (
+            ca.Function("compiled", inputs, outputs, {"max_io": 0}),
+            (arguments, results),
+        )
         self._buffer, self.run = self.function.buffer()
         for i, values in enumerate(arguments):
             self._buffer.set_arg(i, values.data)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from xlstam.models.ceattle.data import Stomach
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.simulate import CATCHABILITY, Scenario, simulate
@@ -58,3 +59,12 @@ def test_as_in_rceattle_its_fishery_stays_at_an_f_of_1_which_is_doubted():
     fit = model.fit()
     assert any("keep their starting values, with F = 1 (Predator fishery" in note for note in fit.warnings)
     assert [doubt.kind for doubt in model.doubts(fit)] == ["catch not fitted"]
+
+
+def test_a_size_preference_that_pooled_diets_leave_open_is_held_and_named():
+    """Every predator has the same share of prey in its stomach, whatever its size."""
+    stomachs = tuple(Stomach(0, 0, age, 0, 50.0, ((1, 0, None),), (0.1,)) for age in range(5))
+    data = replace(with_given_predator(), stomachs=stomachs)
+    fit = Ceattle(data, replace(INTENDED, suitability=(4, 0), intended=False, passes=3)).fit()
+    assert fit.converged and np.isfinite(fit.summary.ssb_cv).all()
+    assert any("log_gam_b Predator" in warning and "held" in warning.lower() for warning in fit.warnings)
