@@ -8,6 +8,8 @@ from xlstam.analysis.doubts import doubts
 from xlstam.commands.opening import open_book
 from xlstam.families import registry
 from xlstam.inputs.inputs import Inputs
+from xlstam.inputs.run_record import EarlierRun
+from xlstam.inputs.settings import Settings
 
 REAL = [
     "cape_cod_yellowtail",
@@ -71,3 +73,14 @@ def test_a_dome_that_was_asked_for_is_fitted_and_doubted():
 def test_a_mild_dome_is_kept():
     folder = "field/real/stocks/georges_bank_winter_flounder"
     assert fitted(folder).objective == fitted(folder, Selectivity="free").objective
+
+
+@pytest.mark.parametrize(
+    ("stock", "then"), [("oldest_never_caught", 596), ("plus_group_changes", 21097), ("vpa_one_q", 8e10)]
+)
+def test_a_workbook_with_results_of_the_first_release_keeps_its_choices(stock, then):
+    inputs = Inputs(open_book(shared(f"field/small/stocks/{stock}"))[0])
+    inputs.settings = Settings(inputs.book.find("Settings"), None, EarlierRun(1))
+    method = registry.recognise(inputs)
+    fit = registry.family(method).read(inputs, method).fit()
+    assert ssb(fit)[2016] == pytest.approx(then, rel=0.1 if then > 1e9 else 1e-3)

@@ -60,14 +60,14 @@ def read_options(settings: Settings, data: StockData) -> StamOptions:
     options = StamOptions(**values, restrictions=read_restrictions(settings))
     # A former default is worth keeping, and a note, only for data on which it differs from today's.
     zeros, plus = ZERO_AGES_UNFISHED, CHANGING_PLUS_GROUP
-    if unfished := unfished_ages(data, options):
+    if unfished_ages(data, options):
         zeros = replace(zeros, formerly=False)
-    if early_plus_groups(data, unfished):
+    options = replace(options, zero_ages_unfished=settings[zeros])
+    if early_plus_groups(data, unfished_ages(data, options)):
         plus = replace(plus, formerly=False)
     return replace(
         options,
         changing_plus_group=settings[plus],
-        zero_ages_unfished=settings[zeros],
         yield_from_age=settings[YIELD_FROM_AGE],
         standard_errors=settings[STANDARD_ERRORS],
     )
