@@ -306,7 +306,7 @@ def test_a_search_out_of_time_says_so_and_names_parameters():
 def test_a_species_without_a_fishery_or_projection_years():
     data = replace(with_fleet(0, role=Role.Off, series=NO_ROWS), projection_year=DATA.last_year)
     model = Ceattle(data, replace(PREDATION, restrictions=(Restriction("q Predator survey", "fix", 0.6),)))
-    outcome = model.minimum()
-    found = results(model, outcome.minimum.x).values
-    assert outcome.minimum.converged and ("Ftarget", 0) not in found and found["Ftarget", 1] > 0
-    assert not model.stocks(outcome.minimum.x)[0].fishing.any()
+    fit = model.fit()
+    found = results(model, fit.x).values
+    assert fit.converged and ("Ftarget", 0) not in found and found["Ftarget", 1] > 0
+    assert not fit.stocks[0].advisable

@@ -9,10 +9,10 @@ import numpy as np
 from xlstam.engine.objective import Array
 from xlstam.errors import InputError, listed
 from xlstam.families.ceattle import names
+from xlstam.families.ceattle.control import Control, unique_names
 from xlstam.families.ceattle.read_predation import covariate
 from xlstam.families.ceattle.read_rows import Observations, accumulated
 from xlstam.families.ceattle.read_selectivity import read_selectivity, sharing_index
-from xlstam.families.ceattle.read_species import Control, unique_names
 from xlstam.families.ceattle.records import Record
 from xlstam.models.ceattle.data import (
     Catchability,

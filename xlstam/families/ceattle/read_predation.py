@@ -7,8 +7,8 @@ import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.errors import InputError, listed
+from xlstam.families.ceattle.control import Control, Shape
 from xlstam.families.ceattle.names import DISTRIBUTIONS
-from xlstam.families.ceattle.read_species import Control, Shape
 from xlstam.families.ceattle.records import Record, where_all
 from xlstam.models.ceattle.data import Distribution, Species, Stomach
 from xlstam.models.ceattle.options import CeattleOptions, of_species

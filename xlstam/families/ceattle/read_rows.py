@@ -9,7 +9,7 @@ import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.errors import InputError
-from xlstam.families.ceattle.read_species import Control, Shape
+from xlstam.families.ceattle.control import Control, Shape
 from xlstam.families.ceattle.records import Record, where_all
 from xlstam.models.ceattle.data import NO_ROWS, Role, Rows, Spread, accumulation
 from xlstam.workbook.book import label

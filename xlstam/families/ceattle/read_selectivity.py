@@ -3,7 +3,7 @@
 import math
 
 from xlstam.families.ceattle import names
-from xlstam.families.ceattle.read_species import Shape
+from xlstam.families.ceattle.control import Shape
 from xlstam.families.ceattle.records import Record
 from xlstam.models.ceattle.data import Form, Role, Selectivity, Variation
 from xlstam.models.ceattle.options import CeattleOptions

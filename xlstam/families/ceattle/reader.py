@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from xlstam.errors import InputError
+from xlstam.families.ceattle.control import Control
 from xlstam.families.ceattle.options import OPTIONS, gives_m1_model, read_options, refuse
 from xlstam.families.ceattle.read_fleets import fleet_records, read_fleets, uses_environment
 from xlstam.families.ceattle.read_predation import (
@@ -11,7 +12,7 @@ from xlstam.families.ceattle.read_predation import (
     read_stomachs,
     with_feeding,
 )
-from xlstam.families.ceattle.read_species import Control, read_species
+from xlstam.families.ceattle.read_species import read_species
 from xlstam.families.ceattle.records import Record, where_all
 from xlstam.families.ceattle.unused import unused_notes
 from xlstam.inputs.inputs import Inputs

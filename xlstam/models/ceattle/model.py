@@ -279,9 +279,9 @@ class Ceattle(Model):
         if (adrift := search.undetermined_suitability(self.groups[0], point.x)).any():
             bounds = fixing(bounds, adrift, point.x)
             warnings.append(
-                f"The diets do not determine {listed(np.array(bounds.names)[adrift])}, which ran far out and "
-                "are held there. Give diets by the prey's age, or fix the size preference, log_gam_a and "
-                "log_gam_b."
+                f"These ran far out, and are held there: {listed(np.array(bounds.names)[adrift])}. A low "
+                "log_phi is a prey that is not eaten. Otherwise the diets leave the preferred size open: "
+                "give them by the prey's age, or fix log_gam_a and log_gam_b."
             )
         progress.stage("Fitting random effects" if self._random(bounds).any() else "Finishing the fit")
         found = finish(self.groups, point.x, bounds, point.inverse, deadline=deadline)
