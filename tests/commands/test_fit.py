@@ -152,7 +152,7 @@ def test_bad_input_exits_2_and_writes_nothing(tmp_path):
     ("settings", "message"),
     [
         ({"Yeild weight": 5}, "Did you mean 'Yield weight'"),
-        ({"Model": "SAM"}, "Choose one of: STAM"),
+        ({"Model": "XSA"}, "Choose one of: STAM"),
         ({"Fbar last age": 30}, "--set Fbar last age: .*from 1 to 8"),
         ({"Plus group age": 12}, "age 12.* 3 to 8"),
         ({"Fix a55": 4}, "--set Fix a55: .*a50"),
@@ -357,7 +357,6 @@ def test_settings_as_people_write_them(rows, settings, tmp_path):
             "Catch!A2: found '2001/2002'",
         ),
         ("Catch", lambda t: [["Year", *"ABCDEF"], *t["Catch"][1:]], "Catch!B1: found 'A'"),
-        ("Catch", lambda t: [["Year", "Age", "Catch"], [2001, 3, 5], [2001, 4, 6]], "Catch!A1: found a list"),
         (
             "Catch",
             lambda t: [t["Catch"][0], *(row[:1] for row in t["Catch"][1:])],

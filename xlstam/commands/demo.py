@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from xlstam.commands.assessment import Assessment
-from xlstam.commands.check import Check, check
+from xlstam.commands.check import Check, check_file
 from xlstam.commands.fit import fit
 from xlstam.engine.parallel import Progress
 from xlstam.errors import OutputError
@@ -67,4 +67,4 @@ def demo(folder: str | PathLike[str] = "xlstam-demo", *, progress: Progress | No
     save(path, content)
     assessment = fit(path, bootstrap=REPLICATES, progress=progress)
     assert assessment.output
-    return Demo(path, assessment, check(assessment.output))
+    return Demo(path, assessment, check_file(assessment.output, "builtin"))
