@@ -11,6 +11,7 @@ from xlstam.families.sam import data_sheets
 from xlstam.families.sam.cfg_file import CfgFile
 from xlstam.families.sam.configuration_sheet import configuration_sheet
 from xlstam.families.sam.finding import file_in, find_cfg, named_cfg
+from xlstam.inputs.lowestoft.files import Table
 from xlstam.inputs.lowestoft.folder import find_stock
 from xlstam.inputs.lowestoft.stock import Assembled, assemble
 from xlstam.inputs.settings import Settings
@@ -49,36 +50,23 @@ def read_sam_folder(path: Path, settings: Settings, changed: bool = True) -> Sam
     cfg = CfgFile(file) if file else None
     count = cfg.catch_fleets if cfg else None
     by_fleet = None if count is None else count > 1
-    stock = assemble(
-        find_stock(path, bool(by_fleet), as_sam=changed and cfg is not None), str(path), by_fleet
-    )
+    files = find_stock(path, bool(by_fleet), as_sam=changed and cfg is not None)
+    stock = assemble(files, str(path), by_fleet)
     data, notes, origins = stock.data, list(stock.notes), dict(stock.origins)
     try:
-        catch_fleets = []
-        for ending, (numbers, mean_weights) in stock.catch_fleets.items():
-            fleet = CatchFleet(
-                f"{CATCH} {ending}", numbers.frame, mean_weights.frame if mean_weights else None
-            )
-            catch_fleets.append(fleet)
-            origins |= {
-                name: table
-                for name, table in zip(data_sheets.sheet_names(fleet), (numbers, mean_weights), strict=True)
-                if table
-            }
-        rows = _in_file_order(fleets_of(data, catch_fleets), stock.fleets)
+        catch_fleets = _catch_fleets(stock, origins)
         if changes := file_in(folder, "changes.csv"):
+            rows = _in_file_order(fleets_of(data, catch_fleets), stock.fleets)
             values = _cells(changes, "value", rows, least=0.0)
-            own = {fleet.name for fleet in catch_fleets}
-            catch_fleets = [
-                replace(one, catch=_overwritten(one.catch, values.get(one.name))) for one in catch_fleets
-            ]
+            catch_fleets = [replace(f, catch=_overwritten(f.catch, values.get(f.name))) for f in catch_fleets]
             if changed:
                 data = _changed(data, values)
-            if changed or own & set(values):
+                notes.append(f"{changes.name} overwrites values of {listed(values)}.")
+            elif standard := set(values) - {fleet.name for fleet in catch_fleets}:
                 notes.append(
-                    f"{changes.name} overwrites values of {listed(n for n in values if changed or n in own)}."
+                    f"{changes.name} is for Model=SAM, so {listed(sorted(standard))} stay as they are."
                 )
-            rows = _in_file_order(fleets_of(data, catch_fleets), stock.fleets)
+        rows = _in_file_order(fleets_of(data, catch_fleets), stock.fleets)
         weights = _cells(found, "weight", rows) if (found := file_in(folder, "weights.csv")) else {}
         if cfg:
             configuration = cfg.configuration(data, rows, notes)
@@ -92,6 +80,18 @@ def read_sam_folder(path: Path, settings: Settings, changed: bool = True) -> Sam
     origin = f"Read from {file.name}." if file else "These are SAM's defaults."
     stock = replace(stock, data=data, notes=tuple(notes), origins=origins)
     return SamFolder(stock, configuration, tuple(catch_fleets), weights, origin)
+
+
+def _catch_fleets(stock: Assembled, origins: dict[str, Table]) -> list[CatchFleet]:
+    """Their tables are added to `origins`, by the names of their sheets."""
+    fleets = []
+    for ending, (numbers, weights) in stock.catch_fleets.items():
+        fleets.append(CatchFleet(f"{CATCH} {ending}", numbers.frame, weights.frame if weights else None))
+        numbers_sheet, weights_sheet = data_sheets.sheet_names(fleets[-1])
+        origins[numbers_sheet] = numbers
+        if weights:
+            origins[weights_sheet] = weights
+    return fleets
 
 
 def _in_file_order(fleets: tuple[Fleet, ...], surveys: tuple[str | None, ...]) -> list[Fleet | None]:
