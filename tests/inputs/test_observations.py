@@ -173,7 +173,9 @@ def test_age_compositions_need_their_totals():
         "survey_fall_catage": shares(SURVEY),
         "survey_fall_index": [["Year", "Index"], *([row[0], sum(row[1:])] for row in SURVEY[1:])],
     }
-    total, _, by_weight = offered(book, Natural_mortality=0.2)
+    total, by_numbers, by_weight = offered(book, Natural_mortality=0.2)
     data = stock_in(book, Natural_mortality=0.2, **by_weight, **total)
     assert data.catch.loc[2003, 5] == pytest.approx(catch[3][3])
+    as_numbers = stock_in(book, Natural_mortality=0.2, **by_numbers, **total)
+    assert as_numbers.catch.loc[2003].sum() == pytest.approx(book["catch_obs"][3][1])
     assert [survey.index.loc[2003, 2] for survey in data.surveys] == [pytest.approx(SURVEY[3][2])]

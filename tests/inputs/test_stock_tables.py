@@ -122,3 +122,8 @@ def test_a_total_catch_counts_only_if_it_agrees_with_the_weights():
 def test_a_biomass_is_not_taken_for_weights():
     with pytest.raises(InputError, match="its values fall with age"):
         stock_in({"catage": CATCH, "Catch weight at age": CATCH}, **M)
+
+
+def test_years_without_landings_at_age_count_as_landed():
+    fraction = stock_in({"catage": CATCH, "latage": times([CATCH[0], *CATCH[3:]], 0.6)}, **M).landed_fraction
+    assert fraction[4].tolist()[:3] == pytest.approx([1, 1, 0.6])

@@ -52,4 +52,7 @@ def main() -> None:
     if sys.platform == "win32":
         sys.argv[1:] = [str(Path(a).expanduser()) if a.startswith(("~/", "~\\")) else a for a in sys.argv[1:]]
     # Otherwise cod[1].xlsx would be taken for a pattern, and cod1.xlsx be fitted.
-    app(prog_name="xlstam", windows_expand_args=False)
+    try:
+        app(prog_name="xlstam", windows_expand_args=False)
+    finally:
+        gc.freeze()  # the interpreter's last collections would only delay the exit

@@ -4,6 +4,7 @@ import pandas as pd
 
 from xlstam.errors import InputError, listed
 from xlstam.inputs import settings as kinds
+from xlstam.inputs.catch_tables import read_catch, read_total_yield
 from xlstam.inputs.finding import roles
 from xlstam.inputs.finding.candidates import standard_role
 from xlstam.inputs.finding.layout import RANGE, Layout
@@ -64,29 +65,31 @@ def read_stock_data(inputs: Inputs, fits_surveys: bool = True) -> StockData:
         inputs.skip(sheet, "it has no values yet, and is not used.")
     if (caught := tables.catch_source) is None:
         raise Unsettled(layout.questions)
-    catch, of_catch = tables.catch()
+    catch = read_catch(tables)
     companions = choose_companions(layout, [*tables.chosen[roles.CATCH][:1], *sources])
     cv = CvTable(inputs)
     surveys = [s for one in sources for s in read_survey(inputs, one, companions[one.used_as], cv.of)]
-    given = Observed(catch)
+    given = Observed(catch.numbers)
     if len(tables.chosen[roles.CATCH]) == 1:
-        given = observed(inputs, caught, catch, companions[roles.CATCH])
+        given = observed(inputs, caught, catch.numbers, companions[roles.CATCH])
     catch_cv = cv.of(roles.CATCH)
     cv.check_rows()
     _check_timings(inputs, surveys)
     natural, f_before, m_before = (
-        tables.table_or_setting(role, setting, catch.columns) for role, setting in _TABLE_OR_SETTING.items()
+        tables.table_or_setting(role, setting, catch.numbers.columns)
+        for role, setting in _TABLE_OR_SETTING.items()
     )
     stock_weights, maturity = tables.read(roles.STOCK_WEIGHTS), tables.read(roles.MATURITY)
-    landings = tables.total_yield(catch, of_catch["catch_weights"])
+    landings = read_total_yield(tables, catch)
     tables.note_weights()
     if layout.questions:
         raise Unsettled(layout.questions)
     plus_group = settings[PLUS_GROUP]
     data = StockData(
-        catch,
+        given.values,
         natural,
         tuple(surveys),
+        catch_weights=catch.weights,
         stock_weights=stock_weights,
         maturity=maturity,
         landings=landings,
@@ -97,7 +100,8 @@ def read_stock_data(inputs: Inputs, fits_surveys: bool = True) -> StockData:
         m_before_spawning=m_before,
         name=settings[STOCK],
         catch_observation_cv=None if inputs.from_command(SOURCE_CV.of(roles.CATCH)) else given.cv,
-        **of_catch,
+        landed_fraction=catch.landed_fraction,
+        landing_weights=catch.landing_weights,
     )
     data = mended(data, inputs)
     refuse_slips(data)

@@ -10,10 +10,10 @@ from xlstam.inputs.finding.questions import Choice
 from xlstam.inputs.finding.roles import CATCH, CATCH_WEIGHTS, DISCARDED, LANDED, LANDINGS, STOCK_WEIGHTS
 from xlstam.inputs.gaps import WEIGHT_UNIT
 from xlstam.inputs.inputs import Inputs
-from xlstam.inputs.observations import are_shares, read_sum
-from xlstam.inputs.run_settings import BIOMASS_UNIT, NUMBER_UNIT
+from xlstam.inputs.observations import read_sum
+from xlstam.inputs.run_settings import BIOMASS_UNIT
 from xlstam.inputs.settings import Setting
-from xlstam.models.stock_data import ByAgeAndYear, spread
+from xlstam.models.stock_data import ByAgeAndYear
 
 _WEIGHTS = (CATCH_WEIGHTS, STOCK_WEIGHTS, roles.LANDING_WEIGHTS, roles.DISCARD_WEIGHTS)
 _ONLY_GRAMS = 1000  # no stock's fish weigh this many kg on average
@@ -29,9 +29,9 @@ class StockTables:
         self.chosen = {CATCH: layout.choose(CATCH)}
         if self.chosen[CATCH]:
             layout.keep_to_exercise(self.chosen[CATCH][0])
-        in_doubt = bool(layout.questions)
+        self._catch_in_doubt = bool(layout.questions)
         for role in (LANDED, DISCARDED):
-            self.chosen[role] = layout.choose(role, asking=not (in_doubt or layout.standard))
+            self.chosen[role] = layout.choose(role, asking=not (self._catch_in_doubt or layout.standard))
         if not (self.chosen[CATCH] or self.chosen[LANDED] or layout.questions):
             self._ask_for_catch()
         for role in _WEIGHTS:
@@ -42,6 +42,8 @@ class StockTables:
 
     @property
     def catch_source(self) -> Candidate | None:
+        if self._catch_in_doubt:
+            return None
         return next(iter(self.chosen[CATCH] or self.chosen[LANDED]), None)
 
     def _ask_for_catch(self) -> None:
@@ -141,122 +143,6 @@ class StockTables:
             0.5 < (one.block.frame.iloc[:, 0] / products).median() < 2 for one in totals if one.block.places
         )
 
-    def catch(self) -> tuple[pd.DataFrame, dict[str, ByAgeAndYear | None]]:
-        """The catch, and the tables that say what it weighed and how much of it was landed."""
-        catch, landed, discarded = (self.read(role) for role in (CATCH, LANDED, DISCARDED))
-        weights, landing_weights = self.read(CATCH_WEIGHTS), self.read(roles.LANDING_WEIGHTS)
-        fraction, discard_weights = self.read(roles.LANDED_FRACTION), self.read(roles.DISCARD_WEIGHTS)
-        if catch is None:
-            catch = self._landed_and_discarded(landed, discarded)
-        assert isinstance(catch, pd.DataFrame)
-        if fraction is None and (discarded is not None or (landed is not None and self.chosen[CATCH])):
-            fraction = self._fraction(catch, landed, discarded)
-        if weights is None and landing_weights is not None and not self.chosen[CATCH] and fraction is None:
-            weights, landing_weights = landing_weights, None
-        elif weights is None and not (fraction is None or landing_weights is None or discard_weights is None):
-            weights = _mean_weights(catch, fraction, landing_weights, discard_weights)
-            self._list_derived(
-                CATCH_WEIGHTS,
-                weights,
-                (roles.LANDING_WEIGHTS, roles.DISCARD_WEIGHTS),
-                "their mean by numbers, or the one that is given",
-            )
-        if are_shares(catch) and weights is not None and (totals := self.layout.pointed(LANDINGS, LANDINGS)):
-            catch = self._scaled(catch, weights, totals[0])
-        self._note_unit()
-        return catch, {
-            "catch_weights": weights,
-            "landed_fraction": fraction,
-            "landing_weights": landing_weights,
-        }
-
-    def _scaled(self, shares: pd.DataFrame, weights: ByAgeAndYear, total: Candidate) -> pd.DataFrame:
-        """The numbers whose weight is each year's total."""
-        mean_weight = (shares * spread(weights, shares.index, shares.columns)).sum(axis=1, min_count=1)
-        self.inputs.notes.append(
-            "The catch in numbers is each year's age composition, scaled to its total weight."
-        )
-        return shares.mul(total.block.read().frame.iloc[:, 0].reindex(shares.index) / mean_weight, axis=0)
-
-    def _landed_and_discarded(self, landed: pd.DataFrame, discarded: pd.DataFrame | None) -> pd.DataFrame:
-        source = self.chosen[LANDED][0]
-        if discarded is None:
-            source.used_as, source.because = CATCH, f"{source.because}; there is no other catch"
-            self.inputs.notes.append(
-                f"{source.block.sheet.where()}: the landings at age are taken as the whole catch."
-            )
-            self.inputs.register(CATCH, source.block.read(), listed=False)
-            return landed
-        other = self.chosen[DISCARDED][0].block
-        if (
-            other.plus_age is not None
-            and other.plus_age != max(source.block.ages)
-            and discarded[other.plus_age].sum()
-        ):
-            message = (
-                f"the discards end at {other.plus_age}+, and the landings do not. Give both the same ages."
-            )
-            raise InputError(message, other.sheet.where())
-        unknown = discarded.reindex(landed.index).isna().all(axis=1)
-        if unknown.any():
-            years = listed(unknown.index[unknown])
-            self.inputs.notes.append(
-                f"{other.sheet.where()}: found no discards for {years}, so those catches are the landings."
-            )
-        catch = landed.add(discarded.reindex(landed.index), fill_value=0)
-        self._list_derived(CATCH, catch, (LANDED, DISCARDED), "their sum")
-        return catch
-
-    def _fraction(
-        self, catch: pd.DataFrame, landed: pd.DataFrame | None, discarded: pd.DataFrame | None
-    ) -> pd.DataFrame:
-        role, part = (LANDED, landed) if landed is not None else (DISCARDED, discarded)
-        assert part is not None
-        block = self.chosen[role][0].block
-        if role == LANDED and max(block.ages) != catch.columns.max():
-            part = part.loc[:, : catch.columns.max() - 1].join(
-                part.loc[:, catch.columns.max() :].sum(axis=1).rename(catch.columns.max())
-            )
-        share = part.reindex_like(catch).fillna(0) / catch
-        # Printed tables are rounded, and a sparse cell may be off by much of itself.
-        if (part.reindex_like(catch) - 1.02 * catch > 1e-3 * catch.max(axis=None)).any(axis=None):
-            message = (
-                f"{role} exceed the catch. Check their units, or leave them out with '{role} range=none'."
-            )
-            raise InputError(message, block.sheet.where())
-        fraction = (share if role == LANDED else 1 - share).clip(0, 1).where(catch > 0, 1.0)
-        self._list_derived(roles.LANDED_FRACTION, fraction, (role,), "the landed share of the catch")
-        return fraction
-
-    def _list_derived(self, role: str, frame: pd.DataFrame, parts: tuple[str, ...], how: str) -> None:
-        self.layout.derived[role] = frame, [one for part in parts for one in self.chosen[part]], how
-
-    def _note_unit(self) -> None:
-        source = self.catch_source
-        if source and "millions" in source.verdict.ideas and NUMBER_UNIT not in self.inputs.settings:
-            self.inputs.notes.append(
-                "The catch is in millions, and the results are labelled as if it were in thousands. "
-                "Set 'Number unit'; and 'Biomass unit' too, unless the weights are in grams."
-            )
-
-    def total_yield(self, catch: pd.DataFrame, weights: ByAgeAndYear | None) -> pd.Series | None:
-        """A series that is not on the sheet Landings counts only if it agrees with catch × weight."""
-        products = (catch * spread(weights, catch.index, catch.columns)).sum(axis=1, min_count=1)
-
-        def check(one: Candidate) -> str:
-            if self.layout.standard:
-                return "its sheet is not called Landings"
-            ratio = (one.block.frame.iloc[:, 0] / products).dropna()
-            if ratio.empty:
-                return "there is no catch × weight to check it against"
-            return "" if 0.9 < ratio.median() < 1.1 else f"it is {ratio.median():.3g} times catch × weight"
-
-        for one in self.layout.having(LANDINGS):
-            if one.rank == Rank.STANDARD_SHEET and weights is not None and not self.layout.standard:
-                one.rank = Rank.NAMED
-        self.chosen[LANDINGS] = self.layout.choose(LANDINGS, check=check, asking=False)
-        return self.read(LANDINGS)
-
     def note_weights(self) -> None:
         """Weights that say nothing of their use are the stock's, and the yield is then left uncomputed."""
         plain = [
@@ -298,15 +184,3 @@ def _unlike_mortality(table: Candidate) -> str:
         if len(typical) > 1 and typical[0] < 0.5 < 0.95 < typical[-1]
         else ""
     )
-
-
-def _mean_weights(
-    catch: pd.DataFrame, fraction: ByAgeAndYear, landed: ByAgeAndYear, discarded: ByAgeAndYear
-) -> pd.DataFrame:
-    """Where the discards have no weight they take the landings', and the other way round."""
-    share, of_landed, of_discarded = (
-        spread(one, catch.index, catch.columns) for one in (fraction, landed, discarded)
-    )
-    of_landed = np.where(of_landed > 0, of_landed, of_discarded)
-    of_discarded = np.where(of_discarded > 0, of_discarded, of_landed)
-    return pd.DataFrame(share * of_landed + (1 - share) * of_discarded, catch.index, catch.columns)

@@ -27,7 +27,7 @@ def inferred_table(tables: Sequence[ListedTable]) -> list[Table]:
 def data_table(tables: Sequence[ListedTable], title: str = "Tables used") -> Table:
     frame = pd.DataFrame(
         {
-            "Used as": [one.role or "" for one in tables],
+            "Used as": [one.role or "nothing" for one in tables],
             "Source": pd.Series([_source(one) for one in tables], dtype=object),
             "Years": [_span(one.years) for one in tables],
             "Ages": [_span(one.ages) for one in tables],
@@ -35,8 +35,6 @@ def data_table(tables: Sequence[ListedTable], title: str = "Tables used") -> Tab
             "Because": [one.because for one in tables],
         }
     )
-    if not any(one.role for one in tables):
-        frame = frame.drop(columns="Used as")
     return Table(title, frame, formats={"Total": "#,##0.000"}, digits=7)
 
 

@@ -85,16 +85,16 @@ def _list_at(view: FilledCells, top: int, left: int, counted: bool, taken: set[C
     used = (left, *keys, *numeric, age_column or left)
     taken.update(view.cell(row, column) for row in (top, *rows) for column in used)
     labelled: list[tuple[Hashable, int]] = list(years.rows)
-    plus_ages: set[int] = set()
+    plus_rows: set[int] = set()
     if age_column is not None:
-        labelled, plus_ages = _with_ages(view, age_column, years)
+        labelled, plus_rows = _with_ages(view, age_column, years)
     spare = groups.numbering(view, labelled, keys, numeric[:-1])
     keys, numeric = sorted(keys + spare), [column for column in numeric if column not in spare]
     # A column of remarks is mostly blank, and sorts nothing.
     keys = [c for c in keys if c < numeric[0] or all(at(view, row, c) is not None for row in rows)]
     blocks = []
     for group in groups.split(view, top, left, labelled, keys):
-        own = [_column(view, top, left, column, group, plus_ages) for column in numeric]
+        own = [_column(view, top, left, column, group, plus_rows) for column in numeric]
         for block in own:
             block.problems += years.problems
             block.interruptions = years.interruptions
@@ -157,49 +157,43 @@ def _holds_ages(view: FilledCells, top: int, column: int, rows: list[int]) -> bo
 
 
 def _with_ages(view: FilledCells, column: int, years: YearRun) -> tuple[list[tuple[Hashable, int]], set[int]]:
-    """Each row with its year and age, and the ages marked as plus groups. Totals have no age."""
+    """Each row with its year and age, and the rows of plus groups. Totals have no age."""
     labelled: list[tuple[Hashable, int]] = []
-    plus_ages = set()
+    plus_rows = set()
     for year, row in years.rows:
         value = at(view, row, column)
         if age := view.age(row, column):
             labelled.append(((year, age[0]), row))
             if age[1]:
-                plus_ages.add(age[0])
+                plus_rows.add(row)
         elif is_summary(value) or (isinstance(value, str) and is_missing(value)):
             labelled.append(((year, None), row))
         else:
             error = view.error("found {found} where an age belongs. Type it as a number.", row, column)
             years.problems.append(Problem(error, view.cell(row, column)))
-    return labelled, plus_ages
+    return labelled, plus_rows
 
 
 def _column(
-    view: FilledCells, top: int, left: int, column: int, group: groups.Group, plus_ages: set[int]
+    view: FilledCells, top: int, left: int, column: int, group: groups.Group, plus_rows: set[int]
 ) -> Block:
     value = at(view, top, column)
     heading = "" if value is None else tidy(value) if isinstance(value, str) else shown(value)
     block = Block(view.sheet, "series", {}, view.cell(top, left), view.turned, heading=heading)
-    block.group, block.titles, block.problems = (
-        group.name,
-        [group.title] if group.title else [],
-        [*group.problems],
-    )
+    block.group, block.problems = group.name, [*group.problems]
+    block.titles = [group.title] if group.title else []
     keyed = {key if isinstance(key, tuple) else (key, None): row for key, row in group.rows.items()}
     if by_age := {key: row for key, row in keyed.items() if key[1] is not None}:
         keyed, block.form, block.listed = by_age, "table", True
         oldest = max(age for _, age in keyed)
-        block.plus_age = oldest if oldest in plus_ages else None
-        if younger := [key for key in keyed if key[1] in plus_ages and key[1] < oldest]:
-            marked = [row for key in younger if "+" in str(list(view.rows[row := keyed[key]].values()))]
-            message = f"found a plus group in this row, but there is also age {oldest}."
-            block.problems += [Problem(view.error(message, row, column)) for row in marked[:1]]
+        if any(age == oldest and row in plus_rows for (_, age), row in keyed.items()):
+            block.plus_age = oldest
+        early = [row for (_, age), row in keyed.items() if age < oldest and row in plus_rows]
+        message = f"found a plus group in this row, but there is also age {oldest}."
+        block.problems += [Problem(view.error(message, row, column)) for row in early[:1]]
     elif (age := age_label(value)) and (view.turned or not is_name(value) or "age" in ideas_of(value)):
-        keyed, block.form, block.heading = (
-            {(year, age[0]): row for (year, _), row in keyed.items()},
-            "table",
-            "",
-        )
+        keyed = {(year, age[0]): row for (year, _), row in keyed.items()}
+        block.form, block.heading = "table", ""
         block.plus_age = age[0] if age[1] else None
         block.numbered = is_numbered(view, top, left, AgeRun({age[0]: column}, block.plus_age))
     block.places = {key: view.cell(row, column) for key, row in keyed.items()}
