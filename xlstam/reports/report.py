@@ -11,6 +11,7 @@ import pandas as pd
 
 from xlstam.workbook.new_sheet import Look
 
+ASSUMPTIONS = "Assumptions"  # the title of a table that stands above its results
 WHITE = "#FFFFFF"
 
 
@@ -74,8 +75,8 @@ class Page:
 
     @property
     def main_table(self) -> Table:
-        """The one that is named like the sheet, or else the first."""
-        return next((one for one in self.tables if one.title.partition(":")[0] == self.name), self.tables[0])
+        """The first, unless that only states the assumptions behind the next."""
+        return next((one for one in self.tables if not one.title.startswith(ASSUMPTIONS)), self.tables[0])
 
 
 def band(
