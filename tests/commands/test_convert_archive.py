@@ -39,6 +39,9 @@ def archive(tmp_path_factory):
     x.formula("A2", b.fixed("A1", link=1) + b"\x1c\x24" + b.ref("A1") + b"\x42\x03\x01\x00", 0.0)
     x.formula("A3", b.ref("A1") + pack("<BBH", 0x42, 1, 257), 4.0)  # EVALUATE, a macro function
     x.formula("A4", b.ref("A3") + b.ref("A1") + b.TIMES, 4.0)
+    test, cells = pack("<BhH", 0x4C, 0, 0xC0FF) + b"\x1c\x2a\x1d\1\x42\3\1\0", pack("<4H", 1, 2, 2, 2)
+    x.last.append((0x1B0, pack("<2H", 1, 0) + cells + b"\1\0" + cells))
+    x.last.append((0x1B1, pack("<2B2H", 2, 0, len(test), 0) + pack("<IH", 0x3FFFFF, 0) + test))
     x.save(source / "odd.xls")
     return {file.source.stem: file for file in xlstam.convert(source, folder / "out", jobs=1).files}
 
@@ -85,6 +88,11 @@ def test_an_unread_formula_is_not_ok_and_never_a_constant(archive):
     assert sheet.formulas[2, 1].text == "IF([1]Data!$A$1,#NUM!,A1)" and sheet.values[3, 1] == 4
     with pytest.raises(InputError, match="A3 has an old formula that could not be translated"):
         xlstam.solve(file.output, objective="A4", changing="A1")
+
+
+def test_a_conditional_format_keeps_its_formula(archive):
+    sheet = Package(archive["odd"].output.read_bytes()).tree("xl/worksheets/sheet1.xml")
+    assert sheet.findtext("{*}conditionalFormatting[@sqref='C2:C3']//{*}formula") == "IF(B2,#N/A,TRUE)"
 
 
 def test_a_link_points_at_the_new_file(archive):

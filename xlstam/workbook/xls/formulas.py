@@ -21,7 +21,6 @@ _QUOTED = r"""(?:"(?:[^"]|"")*"|'(?:[^']|'')*')"""
 # A word before ( is a function, one before ! a sheet, and one beside $ part of an address.
 _TOKEN = re.compile(rf"{_QUOTED}|#[\w/]+[!?]?|~|(?P<word>(?<![\w.$\\])[\w.\\]++(?![(!$]))")
 _BRACKETED_UNION = re.compile(rf"""\(((?:{_QUOTED}|[^()"'])*+)\)""")
-_RULES = ("{*}conditionalFormatting/{*}cfRule/{*}formula", "{*}dataValidations/{*}dataValidation/*")
 _NOT_IN_A_NAME = re.compile(r"[^\w.\\?\x80-\U0010ffff]")
 
 
@@ -128,8 +127,6 @@ def write_formulas(
     set_formulas(
         package, sheet, {cell: new for cell, new in wanted.items() if new != sheet.formulas.get(cell)}
     )
-    for rule in (rule for path in _RULES if respelt for rule in package.edit(sheet.part).iterfind(path)):
-        rule.text = mended(rule.text or "", respelt)
     return proof
 
 

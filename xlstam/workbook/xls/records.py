@@ -31,6 +31,7 @@ _NOT_FOR_XLRD = {
     *(*_NAME, *LINK_RECORDS, *_SHARED, _OBJECT, _DRAWING),
     *(0x1C, 0x1B6, 0x15F, 0x1B0, 0x1B1, 0x1B8, 0x800, 0x868, 0x872, 0x1A, 0x1B, 0x41, 0xA0),
 }
+CONDITIONS, CONDITION, VALIDATION = 0x1B0, 0x1B1, 0x1BE  # the first says where the second applies
 _KINDS = {0: "worksheet", 1: "macro sheet", 2: "chart sheet"}
 MODULE = "module sheet"
 _OBJECTS = {
@@ -41,9 +42,9 @@ _OBJECTS = {
 }
 _FEATURES = {
     0xB0: "pivot table",
-    0x1B0: "conditional format",
+    CONDITIONS: "conditional format",
     0x879: "conditional format",
-    0x1BE: "validation rule",
+    VALIDATION: "validation rule",
     0x1B8: "hyperlink",
     0xAF: "scenario",
 }
@@ -75,6 +76,7 @@ class SheetRecords:
     results: int = 0  # formulas that store something other than ""
     data_tables: list[Formula] = field(default_factory=list)
     features: Counter[str] = field(default_factory=Counter)  # charts, comments, ...
+    rules: list[tuple[int, bytes]] = field(default_factory=list)  # their records
     activex: list[str] = field(default_factory=list)  # the controls, by name and class
     code_name: str = ""  # what VBA calls it
 
@@ -229,6 +231,8 @@ def _read_sheet(stream: bytes, position: int, book: Records, quiet: bytearray) -
     for start, kind, data in records_from(stream, position):
         _hide_from_xlrd(quiet, start, kind)
         depth += (kind in _BOF) - (kind == _EOF)
+        if kind in (CONDITIONS, CONDITION, VALIDATION):
+            sheet.rules.append((kind, data))
         if kind in _FORMULA:
             at = Cursor(data, dialect)
             row, column, size = at.fields(

@@ -16,6 +16,7 @@ from xlstam.workbook.xls.cursor import XLSB
 from xlstam.workbook.xls.drawings import flatten_charts, mend_drawings
 from xlstam.workbook.xls.links import write_links
 from xlstam.workbook.xls.records import MODULE, Records
+from xlstam.workbook.xls.rules import mend_rules
 from xlstam.workbook.xls.schema import conform
 
 
@@ -140,6 +141,11 @@ def _restore(
             stored = next(worksheets).values
             proof = formulas.write_formulas(package, sheet, records, number, respelt, stored)
             losses.report_formulas(sheet, proof, report)
+            if cells := mend_rules(package, sheet, records, number, respelt):
+                report.note(
+                    f"{sheet.where(*dict.fromkeys(cells))}: the formulas of conditional formats or "
+                    "validation rules were taken from the original's own tokens."
+                )
             changed = {
                 cell: value
                 for cell, value in stored.items()
