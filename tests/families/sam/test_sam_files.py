@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -16,6 +17,7 @@ from xlstam.errors import InputError
 from xlstam.families.sam.family import live_sheets
 from xlstam.families.sam.reader import read
 from xlstam.inputs.inputs import Inputs
+from xlstam.workbook.cells import address
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.read import book_from_bytes
 
@@ -23,7 +25,11 @@ SAM = {"Model": "SAM"}
 
 
 def model_of(path, **settings):
-    inputs = Inputs(open_book(path, overrides=SAM | settings)[0], SAM | settings)
+    return model_in(open_book(path, overrides=SAM | settings)[0], **settings)
+
+
+def model_in(book, **settings):
+    inputs = Inputs(book, SAM | settings)
     with inputs.locating():
         return read(inputs, "SAM")
 
@@ -96,15 +102,33 @@ def edited(path, output, sheet, title, down, across, value):
     return target.coordinate
 
 
-def test_check_finds_a_changed_formula(mackerel, tmp_path):
-    cell = edited(mackerel.output, tmp_path / "changed.xlsx", "SAM model", "Z", 5, 3, "=0.4")
-    assert xlstam.check(tmp_path / "changed.xlsx").mismatches.cell[0].endswith(f"!{cell}")
+def typed(book, name, title, down, across, value):
+    """A copy of the book with one cell typed over, and that cell's address."""
+    sheets = [replace(one, values=dict(one.values), formulas=dict(one.formulas)) for one in book.sheets]
+    sheet = next(one for one in sheets if one.name == name)
+    row, column = min(cell for cell, text in sheet.values.items() if text == title)
+    cell = row + down, column + across
+    sheet.formulas.pop(cell, None)
+    sheet.values[cell] = value
+    if value is None:
+        del sheet.values[cell]
+    return replace(book, sheets=sheets), address(*cell)
 
 
-def test_editing_the_sheet_changes_the_model(mackerel, tmp_path):
-    edited(mackerel.output, tmp_path / "a.xlsx", "SAM configuration", "Weights are", 1, 0, "Relative")
-    objective = model_of(tmp_path / "a.xlsx").fit().objective
-    assert objective == pytest.approx(reference("mackerel", "relative_weights")["objective"], abs=1e-5)
+@pytest.fixture(scope="module")
+def written(mackerel):
+    return open_book(mackerel.output)[0]
+
+
+def test_check_finds_a_formula_that_is_typed_over(written):
+    book, cell = typed(written, "SAM model", "Z", 5, 3, 0.4)
+    assert check_book(book).mismatches.cell[0].endswith(f"!{cell}")
+
+
+def test_editing_the_sheet_changes_the_model(written):
+    book, _ = typed(written, "SAM configuration", "Weights are", 1, 0, "Relative")
+    expected = reference("mackerel", "relative_weights")["objective"]
+    assert model_in(book).fit().objective == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -113,16 +137,15 @@ def test_editing_the_sheet_changes_the_model(mackerel, tmp_path):
         ("Observation sd", 2, 4, None, "Catch at age 3 needs a number"),
         ("F states", 2, 4, 1.5, "Give a whole number"),
         ("F states", 2, 0, "Cach", "rows for 0 of the data's 1 fleets. Add Catch"),
-        ("F states", 2, 14, 7, "more than 13 values"),
+        ("F states", 2, 14, 7.0, "more than 13 values"),
         ("Recruitment", 0, 1, "Shepherd", "Choose one of: random walk"),
     ],
 )
-def test_a_bad_cell_is_named(mackerel, tmp_path, title, down, across, value, message):
-    book = tmp_path / "bad.xlsx"
-    edited(mackerel.output, book, "SAM configuration", "Weights are", 1, 0, "relative")
-    cell = edited(book, book, "SAM configuration", title, down, across, value)
+def test_a_bad_cell_is_named(written, title, down, across, value, message):
+    book, _ = typed(written, "SAM configuration", "Weights are", 1, 0, "relative")
+    book, cell = typed(book, "SAM configuration", title, down, across, value)
     with pytest.raises(InputError, match=f"SAM configuration!{cell}: .*{message}"):
-        model_of(book)
+        model_in(book)
 
 
 @pytest.mark.parametrize(
