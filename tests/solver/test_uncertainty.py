@@ -116,6 +116,11 @@ def test_cells_that_the_data_do_not_determine():
     assert math.isnan(found[3].value) and all(cell.remark for cell in found[1:])
 
 
+def test_a_sigma_computed_from_the_fit_gets_no_error_from_its_zero_slope():
+    (cell,) = study(GROWTH | {"F1": SQUARES, "F2": "=SQRT(F1/20)"}, "=F1", watch="F2").watched
+    assert math.isnan(cell.standard_error) and "level" in cell.remark
+
+
 def test_the_percentiles_of_a_line_are_near_the_closed_form():
     (row,) = solved(LINE_FIT, SQUARES, watch="E1", bootstrap=1500).to_json()["watched"]
     expected = AT_25 @ BEST + stats.norm.ppf([0.05, 0.5, 0.95]) * ERROR_AT_25

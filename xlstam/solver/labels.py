@@ -77,7 +77,9 @@ class Labels:
         return Label(above.text or self._names.get(key, ""))
 
     def _place_in_row(self, key: Key) -> str | None:
-        """Which of a row of numbers it is, where nothing heads them."""
+        """Which of a lone row of numbers it is, where nothing heads them."""
+        if any(isinstance(self._values.get(_moved(key, _UP, side)), float) for side in (1, -1)):
+            return None
         before = 0
         while isinstance(self._values.get(_moved(key, _LEFT, before + 1)), float):
             before += 1

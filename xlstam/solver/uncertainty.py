@@ -21,6 +21,7 @@ from xlstam.solver.watching import slopes_at, values_at
 
 PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)
 _CONSTANT = "does not depend on the changing cells"
+_FLAT = 1e-7  # a relative error that only rounding can have made
 _NARROW = 0.5  # a bootstrap spread below this share of the standard error is suspect
 _ENOUGH = 20  # replicates, to judge a spread by
 
@@ -138,8 +139,9 @@ def _watched_cells(observed: Observed, found: Covariance | None) -> tuple[tuple[
             remark = _CONSTANT
         elif found and math.isnan(error):
             remark = "the data do not determine it"
-        elif error == 0 and found and found.scale:
-            error, remark = math.nan, "held by a bound, or flat here"
+        elif found and found.scale and error <= _FLAT * abs(value) * min(math.sqrt(found.scale), 1.0):
+            # So is the objective itself, and a sigma computed from it: their slopes are 0 at the optimum.
+            error, remark = math.nan, "held by a bound, or level at the optimum"
         cells.append(WatchedCell(key, value, error, remark))
     return tuple(cells), direct > 1e-6 * errors**2
 
