@@ -106,8 +106,9 @@ def _defaults(data: StockData, method: str) -> dict[Setting[Any], object]:
     }
     if method == "SAM":  # its configuration sheet says the rest
         return values
-    values[OPTIONS["recruitment_age"]] = int(data.catch.columns[0])
-    values[OPTIONS["selectivity"]] = FLAT_IF_NEEDED
+    if method == "STAM":
+        values[OPTIONS["recruitment_age"]] = int(data.catch.columns[0])
+        values[OPTIONS["selectivity"]] = FLAT_IF_NEEDED
     values[_ESTIMATED_CV.of("Catch")] = None
     for survey in data.surveys:
         if survey.observation_cv is None:
