@@ -1,4 +1,4 @@
-"""Excel's rules where LibreOffice has others or none. Expected values are worked by hand."""
+"""Excel's rules where LibreOffice has others or none. Expected values follow from the rules."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""LAMBDA, its helpers and the functions that reshape arrays. Expected values are worked by hand."""
+"""LAMBDA, its helpers and the functions that reshape arrays. Expected values follow from the rules."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Made-up ASAP 3 files whose tables can be worked out by hand, and a real one beside its Lowestoft twin."""
+"""Made-up ASAP 3 files whose tables follow from simple sums, and a real one beside its Lowestoft twin."""
 
 import re
 
