@@ -7,6 +7,7 @@ from tests.vpa_cases import assert_close, assert_compares, assert_reference, exp
 from xlstam.analysis.bootstrap import BootstrapOptions, bootstrap
 from xlstam.analysis.indicators import indicators
 from xlstam.analysis.per_recruit import survivors_per_recruit
+from xlstam.analysis.prediction import PredictionOptions
 from xlstam.models.vpa.crosslinked import CrosslinkedVpa
 from xlstam.models.vpa.data import VpaOptions
 from xlstam.models.vpa.simulate import simulate_vpa
@@ -51,13 +52,21 @@ def test_median_recruitment():
 
 def test_each_replicate_has_its_own_m_and_gear_effect():
     fit = fit_of("random")
-    drawn = bootstrap(fit, 6, options=BootstrapOptions(mortality_cv=0.2))
+    # This method leaves the catches as they are, so a replicate's M and parameters give its stock.
+    drawn = bootstrap(fit, 6, options=BootstrapOptions(mortality_cv=0.2, method="WD22"))
     assert np.ptp(drawn.mortality_multipliers) > 0.1
     values = indicators(fit, drawn)
     for i in (0, 5):
         model = fit.model.with_mortality(drawn.mortality_multipliers[i])
         own = indicators(replace(fit, model=model, minimum=replace(fit.minimum, x=drawn.parameters[i])))
         assert_close([series[i] for series in values.values()], list(own.values()), 1e-12)
+
+
+def test_the_forecasts_assumptions_move_no_indicator():
+    fit = fit_of("random")
+    assumed = PredictionOptions(recruitment=1000.0, pattern_year=1990, overruled=1)
+    plain, other = (indicators(fit, bootstrap(fit, 3, prediction=one)) for one in (None, assumed))
+    assert_close(list(other.values()), list(plain.values()), 1e-12)
 
 
 def test_a_plus_group_without_natural_mortality_has_no_unfished_state():

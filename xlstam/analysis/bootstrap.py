@@ -35,6 +35,7 @@ class StockReplicates:
     prediction: dict[str, Array]  # [replicate, multiplier]
     final_fishing: Array  # [replicate, column]: F in the last catch year
     future_f_scale: Array  # [replicate]
+    plain_outlook: Outlook | None = None  # on the model's own assumptions, where `outlook` has the user's
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,16 +140,27 @@ def bootstrap(
         raise NotApplicable(f"None of the {replicates} bootstrap refits converged.")
     stocks = []
     for i, stock in enumerate(fit.stocks):
-        best = Outlook.assuming(stock, prediction)
-        outlook = replace(best, **{name: joined(name, i) for name in BY_REPLICATE})  # type: ignore[arg-type]
+        outlooks = {}
+        for kind, best in _outlooks(stock, prediction).items():
+            arrays = {name: joined(kind, name, i) for name in BY_REPLICATE}
+            outlooks[kind] = replace(best, **arrays)  # type: ignore[arg-type]
+        outlook, plain = outlooks["assumed"], outlooks.get("plain")
         future_seed = None if options.method == WD22 else [seed, 11, i]
         predicted = predict_replicates(stock, outlook, prediction, future_seed)
         series = {name: joined(name, i) for name in _series_of(stock)}
-        stocks.append(StockReplicates(series, outlook, predicted, joined("final F", i), joined("scale", i)))
+        final_fishing, scale = joined("final F", i), joined("scale", i)
+        stocks.append(StockReplicates(series, outlook, predicted, final_fishing, scale, plain))
     objectives, multipliers = joined("objective"), joined("M multiplier")
     return Bootstrap(
         fit, seed, converged, objectives, joined("x"), tuple(stocks), multipliers, prediction, options.method
     )
+
+
+def _outlooks(stock: StockAtAge, prediction: PredictionOptions) -> dict[str, Outlook]:
+    outlooks = {"assumed": Outlook.assuming(stock, prediction)}
+    if prediction != PredictionOptions():
+        outlooks["plain"] = Outlook.of(stock)
+    return outlooks
 
 
 def _series_of(stock: StockAtAge) -> tuple[str, ...]:
@@ -166,10 +178,11 @@ def _run(
         if one.converged:
             found |= {("x",): one.x, ("M multiplier",): one.mortality_multiplier}
             for i, stock in enumerate(one.stocks):
-                series, outlook = stock.series(), Outlook.assuming(stock, prediction)
+                series = stock.series()
                 found |= {(name, i): series[name] for name in _series_of(stock)}
                 found["final F", i] = stock.fishing[-1]
-                found |= {(name, i): getattr(outlook, name) for name in BY_REPLICATE}
+                for kind, outlook in _outlooks(stock, prediction).items():
+                    found |= {(kind, name, i): getattr(outlook, name) for name in BY_REPLICATE}
                 found["scale", i] = stock.future_f_scale
         for key, value in found.items():
             kept[key].append(value)

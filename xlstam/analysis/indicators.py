@@ -1,6 +1,5 @@
 """The state of a stock at its final F, against the same stock unfished, and where that F leads."""
 
-from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -33,8 +32,7 @@ def indicators(fit: Fit, bootstrap: Bootstrap | None = None) -> dict[str, Array]
         own = bootstrap.stocks[0]
         fishing, natural = own.final_fishing, np.outer(bootstrap.mortality_multipliers, natural)
         ssb, power = own.series["ssb"][:, row], own.future_f_scale
-        # The projection keeps the final F, whatever pattern the prediction was asked to use.
-        outlook = replace(own.outlook, pattern=fishing * power[:, None])
+        outlook = own.plain_outlook or own.outlook  # the forecast's assumptions do not apply here
 
     found = {"Typical recruitment": outlook.recruits}
     for name, values in fit.model.values_per_fish().items():
