@@ -44,7 +44,8 @@ class _Line:
             first[0][3 - along] - second[0][3 - along]
         ) == 1
         apart = max(first[0][along] - second[-1][along], second[0][along] - first[-1][along])
-        return beside and apart <= 1  # a year class runs down a diagonal
+        diagonal = apart == 1 and len(first) == len(second)  # as a year class runs
+        return beside and (apart < 1 or diagonal)
 
 
 @dataclass(frozen=True)
