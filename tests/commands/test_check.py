@@ -50,7 +50,8 @@ def test_a_fitted_workbook_passes(cod):
     result = check_book(cod)
     assert result.ok and result.irregular.empty
     assert result.skipped_because == {RANDOM: result.skipped}
-    assert result.compared + result.skipped == len(live_sheet(cod).formulas) > 10 * result.skipped > 0
+    formulas = sum(len(sheet.formulas) for sheet in cod.sheets)
+    assert result.compared + result.skipped == formulas > 10 * result.skipped > 0
 
 
 @pytest.mark.parametrize("engine", ["builtin", "formulas", "libreoffice"])

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from xlstam import limits
 from xlstam.errors import InputError
 from xlstam.inputs.finding.roles import Form
 from xlstam.inputs.tables import Found, Places, around, read_cells
@@ -91,6 +92,12 @@ class Block:
         for (year, age), cell in self.places.items():
             rows.setdefault(year, cell[down])
             columns.setdefault(age, cell[across])
+        if len(rows) > limits.YEARS:
+            too_late = list(rows)[limits.YEARS]
+            beyond = next(cell for (year, _), cell in self.places.items() if year == too_late)
+            raise InputError(
+                f"found {len(rows):,} years, and the limit is {limits.YEARS}.", self.sheet.where(beyond)
+            )
         header = self.corner[down], self.corner[across]
         found = read_cells(self.sheet, rows, columns, header, self.turned, self.plus_age, self.places)
         return replace(found, notes=(*found.notes, *self.notes))
