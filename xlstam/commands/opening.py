@@ -1,6 +1,6 @@
 """Opens whatever a command is given as BOOK."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
@@ -8,10 +8,17 @@ from pathlib import Path
 
 from xlstam import limits
 from xlstam.commands.opening_old import is_xls, open_old
-from xlstam.errors import InputError
+from xlstam.errors import InputError, listed
 from xlstam.workbook.book import Book, Formula, label
 from xlstam.workbook.read import read_book
-from xlstam.workbook.read_text import is_table_file, read_csv_file, read_csv_folder, sheet_name, table_files
+from xlstam.workbook.read_text import (
+    OTHER_SUFFIXES,
+    is_table_file,
+    read_csv_file,
+    read_csv_folder,
+    sheet_name,
+    table_files,
+)
 
 _CSV_TABLES = ("catch", "catches", "catchatage", "catchnumbers", "fleetcontrol")
 
@@ -26,7 +33,7 @@ def open_book(
             return old
         if not first_bytes(path).startswith(b"PK") and (stock := _open_text(path, overrides)):
             return stock
-        return read_book(path), []
+        return read_book(path), _files_passed_over(path) if path.is_dir() else []
 
 
 @contextmanager
@@ -112,19 +119,46 @@ def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book
         )
     if is_table_file(path) and path.stat().st_size:
         return _lone_file(path)
-    if path.is_dir() and (path / "data").is_dir() and not table_files(path) and table_files(path / "data"):
+    if path.is_dir() and _keeps_its_tables_in(path, path / "data"):
         book = replace(read_csv_folder(path / "data"), path=path)  # as ICES TAF keeps them
-        return book, [
-            f"{path.resolve().name} holds no tables itself, so those in its folder 'data' are read."
-        ]
+        note = f"{path.resolve().name} holds no catch itself, so the tables in its folder 'data' are read."
+        return book, [note, *_files_passed_over(path / "data")]
     return None
 
 
+def _keeps_its_tables_in(folder: Path, inner: Path) -> bool:
+    if not inner.is_dir() or not table_files(inner):
+        return False
+    own = table_files(folder)
+    return not own or (_any_catch(table_files(inner)) and not _any_catch(own))
+
+
 def _names_a_catch(folder: Path) -> bool:
+    return _any_catch(file for file in table_files(folder) if file.suffix.lower() != ".txt")
+
+
+def _any_catch(files: Iterable[Path]) -> bool:
     from xlstam.inputs.finding.meaning import meaning
 
-    files = (file for file in table_files(folder) if file.suffix.lower() != ".txt")
     return any(meaning(sheet_name(file)).ideas & {"catch", "landings"} for file in files)
+
+
+def _files_passed_over(folder: Path) -> list[str]:
+    """A note on the files beside a folder's tables that may hold inputs in another format."""
+    from xlstam.inputs.finding.meaning import meaning
+    from xlstam.inputs.lowestoft.folder import is_member
+
+    read = {file.stem.casefold() for file in table_files(folder)}
+    subjects = {"catch", "landings", "discards", "survey", "weight", "maturity", "mortality"}
+    names = [
+        file.name
+        for file in sorted(folder.iterdir())
+        if file.suffix.lower() in (*OTHER_SUFFIXES, ".xls", ".xlsx")
+        and file.stem.casefold() not in read
+        and not file.name.startswith((".", "~$"))
+        and (meaning(file.stem).ideas & subjects or is_member(file))
+    ]
+    return [f"Files not read, since they are not plain tables: {listed(names, 12)}."] if names else []
 
 
 def _lone_file(path: Path) -> tuple[Book, list[str]]:

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import re
 import unicodedata
 from pathlib import Path
@@ -12,8 +11,11 @@ from xlstam.errors import InputError
 from xlstam.workbook.book import Book, CellError, Sheet, Value
 from xlstam.workbook.numbers import DecimalMark, ambiguity, could_be_either, decimal_mark, parse_number
 from xlstam.workbook.read_xlsx import too_many_cells
+from xlstam.workbook.text_rows import SPACES, Rows, is_one_table, split_rows, usual_width
 
 SUFFIXES = (".csv", ".tsv")
+OTHER_SUFFIXES = (".txt", ".dat", ".prn", ".tab")  # of files that may hold a table, or anything else
+_GLANCE = 65_536  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,16 +47,23 @@ def _code_page(content: bytes) -> str:
 
 def table_files(folder: Path) -> list[Path]:
     files = (path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    return sorted(filter(is_table_file, files))
+    tables = sorted(filter(is_table_file, files))
+    # Beside cod.csv, cod.dat is most likely what it was made from.
+    saved = {path.stem.casefold() for path in tables if path.suffix.lower() in SUFFIXES}
+    return [path for path in tables if path.suffix.lower() in SUFFIXES or path.stem.casefold() not in saved]
 
 
-def _is_tabbed(path: Path) -> bool:
-    """Excel's text formats: .txt, with tabs."""
-    if path.suffix.lower() != ".txt":
-        return False
+def _holds_a_table(path: Path) -> bool:
     with path.open("rb") as stream:
-        lines = decode(stream.read(4096)).strip().split("\n")
-    return 2 * sum("\t" in line for line in lines) > len(lines)
+        start = stream.read(_GLANCE)
+    text = decode(start)
+    lines = text.strip().split("\n")
+    if path.suffix.lower() == ".txt" and 2 * sum("\t" in line for line in lines) > len(lines):
+        return True  # Excel's text formats
+    try:
+        return is_one_table(split_rows(text.rpartition("\n")[0] if len(start) == _GLANCE else text)[1])
+    except csv.Error:
+        return False
 
 
 def sheet_name(path: Path) -> str:
@@ -84,7 +93,8 @@ def read_csv_file(path: Path) -> Sheet:
 
 
 def is_table_file(path: Path) -> bool:
-    return path.is_file() and (path.suffix.lower() in SUFFIXES or _is_tabbed(path))
+    suffix = path.suffix.lower()
+    return path.is_file() and (suffix in SUFFIXES or (suffix in OTHER_SUFFIXES and _holds_a_table(path)))
 
 
 def _sheets(files: list[Path], given: Path) -> list[Sheet]:
@@ -105,23 +115,33 @@ def _sheets(files: list[Path], given: Path) -> list[Sheet]:
             for c, text in enumerate(row, 1):
                 if text.strip():
                     sheet.values[r, c] = _value(text.strip(), mark, delimiter)
+        if delimiter == SPACES:
+            _mark_uneven_rows(sheet, rows)
         sheets.append(sheet)
     return sheets
 
 
-def _split(path: Path) -> tuple[str, list[list[str]]]:
+def _mark_uneven_rows(sheet: Sheet, rows: Rows) -> None:
+    """Spaces do not show which value a short row lacks."""
+    width = usual_width([row for row in rows if len(row) > 1])
+    header = next((r for r, row in enumerate(rows, 1) if len(row) == width), len(rows))
+    for r, row in enumerate(rows, 1):
+        if r > header and len(row) > 1 and len(row) != width and _has_numbers(sheet, r, len(row)):
+            found = f"a row of {len(row)} values among rows of {width}"
+            advice = "Type NA for each that is missing, and remove any space inside a number."
+            sheet.values.update({(r, c): CellError(found, advice) for c in range(2, width + 1)})
+
+
+def _has_numbers(sheet: Sheet, row: int, width: int) -> bool:
+    return 2 * sum(isinstance(sheet.values.get((row, c)), float) for c in range(1, width + 1)) > width
+
+
+def _split(path: Path) -> tuple[str, Rows]:
     text = decode(path.read_bytes())
-    if max(text.count(mark) for mark in ",;\t\n") > 2 * limits.CELLS:
+    if max(text.count(mark) for mark in ",;\t\n ") > 2 * limits.CELLS:
         raise too_many_cells(Sheet(path.stem, path.name))
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        # Commas come last, since they may be decimal marks between the true delimiters.
-        lines = [line for line in re.sub(r'"[^"\n]*"', "x", text[:100_000]).split("\n") if line.strip()]
-        counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
-        delimiter = next(mark for mark, count in counts.items() if count >= 0.7 * max(counts.values()))
     try:
-        return delimiter, list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        return split_rows(text)
     except csv.Error as error:
         raise InputError(f"this is not a CSV file ({error}). Save it again as CSV.", path.name) from error
 
