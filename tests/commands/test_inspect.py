@@ -94,6 +94,11 @@ def test_stam_is_the_model_of_the_north_sea_cod_workbook(tmp_path):
     assert xlstam.fit(result.output).fit.objective == result.fit.objective
 
 
+@pytest.mark.parametrize("path", [TABLES + "cod_3ps_long.xlsx", "legacy/vpa_cod_cafsac.xls"])
+def test_real_workbooks_need_only_their_natural_mortality(path):
+    assert xlstam.inspect(shared(path), settings={"Natural mortality": 0.2}).missing == []
+
+
 def test_haddock_is_near_the_published_biomass(tmp_path):
     result = xlstam.fit(
         shared(TABLES + "taf_haddock"), tmp_path / "h.xlsx", settings={"Natural mortality": 0.2}

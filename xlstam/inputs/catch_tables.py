@@ -8,6 +8,7 @@ import pandas as pd
 from xlstam.errors import InputError, listed
 from xlstam.inputs.finding import roles
 from xlstam.inputs.finding.candidates import Candidate, Rank
+from xlstam.inputs.finding.questions import Choice
 from xlstam.inputs.finding.roles import CATCH, CATCH_WEIGHTS, DISCARDED, LANDED, LANDINGS
 from xlstam.inputs.observations import are_shares
 from xlstam.inputs.run_settings import NUMBER_UNIT
@@ -57,20 +58,29 @@ def read_catch(tables: StockTables) -> Catch:
 def read_total_yield(tables: StockTables, catch: Catch) -> pd.Series | None:
     """Outside the standard layout, a series counts only if it agrees with catch × weight."""
     layout, products = tables.layout, _sum_of_products(catch.numbers, catch.weights)
+    named = [one for one in layout.having(LANDINGS) if one.rank == Rank.STANDARD_SHEET and one.block.places]
 
     def check(one: Candidate) -> str:
-        if layout.standard:
+        if layout.standard and one not in named:
             return "its sheet is not called Landings"
         ratio = (one.block.frame.iloc[:, 0] / products).dropna()
         if ratio.empty:
             return "there is no catch × weight to check it against"
-        return "" if 0.9 < ratio.median() < 1.1 else f"it is {ratio.median():.3g} times catch × weight"
+        tolerance = 2 if layout.standard else 1.1
+        agrees = 1 / tolerance < ratio.median() < tolerance
+        return "" if agrees else f"it is {ratio.median():.3g} times catch × weight"
 
-    if catch.weights is not None and not layout.standard:
-        for one in layout.having(LANDINGS):
-            if one.rank == Rank.STANDARD_SHEET and one.block.places:
-                one.rank = Rank.NAMED
+    weights = tables.chosen[CATCH_WEIGHTS] or tables.chosen[roles.STOCK_WEIGHTS]
+    if not layout.standard or any(one.rank != Rank.STANDARD_SHEET for one in weights):
+        for one in named:
+            one.rank = Rank.NAMED
     tables.chosen[LANDINGS] = layout.choose(LANDINGS, check=check, asking=False)
+    for one in named if not tables.chosen[LANDINGS] else ():
+        if one.doubt and not one.dismissed:
+            choice = Choice(f"Landings range={one.block.address}")
+            note = f"not used as the total yield, since {one.doubt}."
+            note += "" if catch.weights is None else f" To use it as it is, add {choice}"
+            tables.inputs.notes.append(f"{one.block.sheet.where()}: {note}")
     return tables.read(LANDINGS)
 
 

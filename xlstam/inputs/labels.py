@@ -14,7 +14,7 @@ _AGE_WORD = "|".join(re.escape(word.strip()) for word in WORDS["age"].split(",")
 _AGE = re.compile(
     rf"(?:{_AGE_WORD}|a|x)?[ _.:-]?(?<!^[.-])(>=|≥)?(\d{{1,3}})(?:[.,]0+)? ?"
     r"(?:yrs?|years?|ans?|años?|ára|år|wr|[- ]?(?:group|gp|ring)|[歳才岁세]魚?)? ?"
-    r"(\+|_?plus|\+ ?gp|and older|以上)?[歳才]?",
+    r"(\+|_?plus|p|\+ ?gp|and older|以上)?[歳才]?",
     re.IGNORECASE,
 )
 _YEAR = re.compile(

@@ -17,7 +17,7 @@ from xlstam.inputs.finding.meaning import ideas_of
 from xlstam.inputs.finding.questions import Choice, Unsettled
 from xlstam.inputs.finding.roles import CATCH, CV, EFFORT, NOT_DATA, SE, TOTAL, Verdict, role_of
 from xlstam.inputs.inputs import Inputs
-from xlstam.workbook.book import shown
+from xlstam.workbook.book import label, shown
 
 COLUMN = kinds.choice("column", ("effort", "CV", "SE", "ignore"), None, "What a column beside a table is.")
 BREAK = kinds.choice("break", ("ignore", "split"), None, "What a line of text between a table's years means.")
@@ -78,8 +78,10 @@ def _note_columns(inputs: Inputs, source: Candidate) -> None:
 
 
 def _note_unread(inputs: Inputs, column: Block) -> None:
-    if not any(one.used_as and one.block.cells <= column.cells for one in inputs.layout.candidates):
-        inputs.notes.append(f"{_where(column)}: the numbers labelled '{column.heading}' are not read.")
+    note = f"{_where(column)}: the numbers labelled '{column.heading}' are not read."
+    used = any(one.used_as and one.block.cells <= column.cells for one in inputs.layout.candidates)
+    if not used and note not in inputs.notes:
+        inputs.notes.append(note)
 
 
 def _where(column: Block) -> str:
@@ -129,7 +131,9 @@ def observed(
     efforts = [block for kind, block, _ in extras if kind == EFFORT]
     for rivals in (errors, efforts):
         if len(rivals) > 1:
-            choices = [Choice(f"{_column_setting(name, one).name}=ignore") for one in rivals if one.heading]
+            choices = [
+                Choice(f"{column_setting(name, one.heading).name}=ignore") for one in rivals if one.heading
+            ]
             message = f"found both {rivals[0].address} and {rivals[1].address} for {name}. Keep one:"
             inputs.layout.ask(f"{name} CV", message, choices, _where(rivals[1]))
     result = Observed(values)
@@ -177,15 +181,15 @@ def _from_shares(
     return values
 
 
-def _column_setting(name: str, column: Block) -> kinds.Setting[str | None]:
-    words = re.findall(r"[^\W_]+", column.heading)
+def column_setting(name: str, heading: str) -> kinds.Setting[str | None]:
+    words = re.findall(r"[^\W_]+", heading)
     return replace(COLUMN, name=" ".join([name, COLUMN.name, *words]))
 
 
 def _kind_of_column(inputs: Inputs, source: Candidate, column: Block) -> str | None:
     """CV, SE or EFFORT; None for a column that is not used."""
     name, table = source.used_as, source.block
-    setting, ideas = _column_setting(name, column), ideas_of(column.heading)
+    setting, ideas = column_setting(name, column.heading), ideas_of(column.heading)
     if setting in inputs.settings:
         return {"effort": EFFORT, "CV": CV, "SE": SE, "ignore": None}[inputs.settings[setting] or "ignore"]
     role = role_of(ideas, column.form)
@@ -202,7 +206,8 @@ def _kind_of_column(inputs: Inputs, source: Candidate, column: Block) -> str | N
         return EFFORT
     constant_key = ideas & {"group", "season"} and column.frame.nunique().max() == 1
     derived = ideas & {"result", "biomass", "stock"} or inputs.layout.origins.origin(column) != "typed"
-    if role != SE and (name == CATCH or table.form == "series" or constant_key or derived):
+    may_be_errors = role == SE or (label(column.heading) == "sigma" and name != CATCH and not derived)
+    if not may_be_errors and (name == CATCH or table.form == "series" or constant_key or derived):
         if table.form == "table" or source.rank == Rank.STANDARD_SHEET:
             _note_unread(inputs, column)
         return None

@@ -79,7 +79,7 @@ def read_stock_data(inputs: Inputs, fits_surveys: bool = True) -> StockData:
         tables.table_or_setting(role, setting, catch.numbers.columns)
         for role, setting in _TABLE_OR_SETTING.items()
     )
-    stock_weights, maturity = tables.read(roles.STOCK_WEIGHTS), tables.read(roles.MATURITY)
+    stock_weights, maturity = tables.weights_for(surveys, catch.weights), tables.read(roles.MATURITY)
     landings = read_total_yield(tables, catch)
     tables.note_weights()
     if layout.questions:

@@ -13,7 +13,7 @@ from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.observations import read_sum
 from xlstam.inputs.run_settings import BIOMASS_UNIT
 from xlstam.inputs.settings import Setting
-from xlstam.models.stock_data import ByAgeAndYear
+from xlstam.models.stock_data import ByAgeAndYear, Survey
 
 _WEIGHTS = (CATCH_WEIGHTS, STOCK_WEIGHTS, roles.LANDING_WEIGHTS, roles.DISCARD_WEIGHTS)
 _ONLY_GRAMS = 1000  # no stock's fish weigh this many kg on average
@@ -26,9 +26,10 @@ class StockTables:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.layout = inputs, inputs.layout
         layout = self.layout
+        catches = [one for one in layout.having(CATCH) if one.block.form == "table" and not one.doubt]
         self.chosen = {CATCH: layout.choose(CATCH)}
         if self.chosen[CATCH]:
-            layout.keep_to_exercise(self.chosen[CATCH][0])
+            layout.keep_to_stock(self.chosen[CATCH], catches)
         self._catch_in_doubt = bool(layout.questions)
         for role in (LANDED, DISCARDED):
             self.chosen[role] = layout.choose(role, asking=not (self._catch_in_doubt or layout.standard))
@@ -142,6 +143,20 @@ class StockTables:
         return any(
             0.5 < (one.block.frame.iloc[:, 0] / products).median() < 2 for one in totals if one.block.places
         )
+
+    def weights_for(self, surveys: list[Survey], catch_weights: ByAgeAndYear | None) -> ByAgeAndYear | None:
+        """The stock weights. For a biomass index, outside the standard layout, the catch's will do."""
+        given, parts = self.read(STOCK_WEIGHTS), self.chosen[CATCH_WEIGHTS]
+        weighed = [one.name for one in surveys if not one.by_age and one.measures != "total numbers"]
+        settled = self.layout.standard or self.layout.pointed(STOCK_WEIGHTS, STOCK_WEIGHTS) is not None
+        if given is not None or settled or not (weighed and parts):
+            return given
+        how = f"there are no others, and {weighed[0]} needs them"
+        self.layout.derived[STOCK_WEIGHTS] = parts[0].block.frame, parts, how
+        self.inputs.notes.append(
+            f"The catch weights serve as stock weights too, since {how}. 'Stock weights range' gives others."
+        )
+        return catch_weights
 
     def note_weights(self) -> None:
         """Weights that say nothing of their use are the stock's, and the yield is then left uncomputed."""

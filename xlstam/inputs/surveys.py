@@ -1,19 +1,21 @@
 """From the tables that are surveys to the surveys that a model takes."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from xlstam.errors import InputError
+from xlstam.errors import InputError, listed
 from xlstam.inputs import settings as kinds
 from xlstam.inputs.finding.candidates import Candidate, Rank
+from xlstam.inputs.finding.changes import Change, changes_beside
 from xlstam.inputs.finding.meaning import meaning
 from xlstam.inputs.finding.questions import Choice
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.labels import age_span
-from xlstam.inputs.observations import breaks, observed, read_table
+from xlstam.inputs.observations import breaks, column_setting, observed, read_table
 from xlstam.inputs.settings import Settings
 from xlstam.models.stock_data import MEASURES, Survey
 
@@ -25,8 +27,14 @@ SURVEY_PLUS_GROUP = kinds.switch(
     "plus group", None, "Whether its oldest age counts all older fish. Default: if labelled like 9+."
 )
 SURVEY_MEASURES = kinds.choice("measures", MEASURES, MEASURES[0], "What a biomass index follows.")
-SURVEY_AGES = kinds.span("ages", None, "The ages in a biomass index. Default: all.")
+SURVEY_AGES = kinds.span(
+    "ages", None, "The ages in a biomass index, or those of a table to fit. Default: all."
+)
 SURVEY_ROWS = kinds.choice("rows", ("ages", "series"), None, "What rows labelled 1, 2, ... are.")
+CHANGING_COLUMN = replace(
+    kinds.choice("column", ("split", "ignore"), None, "What a change of vessel, season or area means."),
+    formerly="ignore",
+)
 SOURCE_CV = kinds.number(
     "CV", None, "One CV for all its ages, in place of a row in the CV table.", least=1e-6
 )
@@ -47,9 +55,12 @@ def survey_from(settings: Settings, name: str, index: pd.DataFrame | pd.Series, 
 def read_survey(
     inputs: Inputs, source: Candidate, companions: Sequence[Candidate], cv_of: Callable[[str], Cv]
 ) -> list[Survey]:
-    """Several, if the table holds several series or a line of text divides it."""
+    """Several, if the table holds several series, or a line or a column of text divides it."""
     name, block = source.used_as, source.block
-    given = observed(inputs, source, read_table(inputs, name, block), companions)
+    values, changes = read_table(inputs, name, block), changes_beside(block)
+    headings = {change.heading for change in changes}
+    block.beside = [column for column in block.beside if column.heading not in headings]
+    given = observed(inputs, source, values, companions)
     own_cv = None if inputs.from_command(SOURCE_CV.of(name)) else given.cv
     if block.form == "table" and not _is_series(inputs, source):
         cv = cv_of(name)
@@ -60,7 +71,7 @@ def read_survey(
             given.cv_by_age if cv is None else cv,
             block.plus_age is not None,
         )
-        surveys = [replace(survey, observation_cv=own_cv)]
+        surveys = [_at_its_ages(inputs.settings, replace(survey, observation_cv=own_cv))]
     else:
         surveys = []
         for column in given.values.columns:
@@ -69,7 +80,48 @@ def read_survey(
             surveys.append(survey if own_cv is None else replace(survey, observation_cv=own_cv[column]))
     surveys = [_timed(inputs, source, survey) for survey in surveys]
     starts = breaks(inputs, name, block, may_split=True)
-    return [part for survey in surveys for part in _split(survey, starts)]
+    surveys = [part for survey in surveys for part in _split(survey, starts)]
+    for change in changes:
+        if _divides(inputs, source, change):
+            surveys = [part for survey in surveys for part in _divided(inputs, survey, change)]
+    return surveys
+
+
+def _at_its_ages(settings: Settings, survey: Survey) -> Survey:
+    setting, ages = SURVEY_AGES.of(survey.name), survey.index.columns
+    if setting not in settings:
+        return survey
+    youngest, oldest = settings[setting]
+    if youngest < ages[0] or oldest > ages[-1]:
+        message = f"{survey.name} has ages {ages[0]} to {ages[-1]}. Give some of those."
+        raise InputError(message, settings.where(setting.name) or "")
+    plus = survey.plus_group and oldest == ages[-1]
+    return replace(survey, index=survey.index.loc[:, youngest:oldest], plus_group=plus)
+
+
+def _divides(inputs: Inputs, source: Candidate, change: Change) -> bool:
+    name = source.used_as
+    setting = replace(CHANGING_COLUMN, name=column_setting(name, change.heading).name)
+    if (answer := inputs.settings[setting]) is None:
+        choices = [
+            Choice(f"{setting.name}=split", "each is a survey with its own catchability"),
+            Choice(f"{setting.name}=ignore", "they are one survey"),
+        ]
+        message = f"the column '{change.heading}' beside {name} changes: {listed(change.years)}. Choose:"
+        inputs.layout.ask(setting.name, message, choices, source.block.sheet.where(change.cell))
+    return answer == "split"
+
+
+def _divided(inputs: Inputs, survey: Survey, change: Change) -> list[Survey]:
+    """Each part may have a timing of its own, as when the season changed."""
+    parts = []
+    for value, years in change.years.items():
+        index = survey.index[survey.index.index.isin(years)]
+        if index.notna().to_numpy().any():
+            name = " ".join([survey.name, *re.findall(r"[^\W_]+", value)])
+            timing = inputs.settings[replace(TIMING.of(name), default=survey.timing)]
+            parts.append(replace(survey, index=index, name=name, timing=timing))
+    return parts
 
 
 def _is_series(inputs: Inputs, source: Candidate) -> bool:
@@ -82,17 +134,18 @@ def _is_series(inputs: Inputs, source: Candidate) -> bool:
     elif (
         not block.numbered
         or "age" in source.verdict.ideas
-        or ("index" not in source.verdict.ideas and len(block.ages) > 1)
+        or (block.turned and "index" not in source.verdict.ideas and len(block.ages) > 1)
     ):
         answer = "ages"
     elif "index" in source.verdict.ideas and len(block.ages) == 1:
         answer = "series"
     else:
+        line = "row" if block.turned else "column"
         choices = [
-            Choice(f"{name} rows=ages", "each row is the fish of one age"),
-            Choice(f"{name} rows=series", "each row is an index of the whole stock"),
+            Choice(f"{name} rows=ages", f"each {line} is the fish of one age"),
+            Choice(f"{name} rows=series", f"each {line} is an index of the whole stock"),
         ]
-        message = f"the rows of {name} are labelled from 1, and nothing says that those are ages. Choose:"
+        message = f"the {line}s of {name} are labelled from 1, and nothing says that those are ages. Choose:"
         inputs.layout.ask(f"{name} rows", message, choices, block.sheet.where(block.corner))
         answer = "ages"
     source.ageless = answer == "series"

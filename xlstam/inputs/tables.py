@@ -13,6 +13,7 @@ import pandas as pd
 
 from xlstam import limits
 from xlstam.errors import InputError
+from xlstam.inputs.finding.headings import Heading, named_ages
 from xlstam.inputs.labels import (
     AGE_WORDS,
     YEAR_WORDS,
@@ -88,6 +89,7 @@ class FilledCells:
                 self.rows.setdefault(row, {})[column] = value
         self.order = list(self.rows)
         self.skipped: list[Cell] = []  # the labels of numbers that are next to a table but not part of it
+        self._named: dict[int, dict[int, Heading]] = {}
 
     @cached_property
     def other_way(self) -> "FilledCells":
@@ -103,7 +105,18 @@ class FilledCells:
         return InputError(message.replace("{found}", found), self.sheet.where(cell))
 
     def age(self, row: int, column: int) -> tuple[int, bool] | None:
-        return None if self.cell(row, column) in self.sheet.dates else age_label(self.rows[row].get(column))
+        if self.cell(row, column) in self.sheet.dates:
+            return None
+        value = self.rows[row].get(column)
+        if isinstance(value, str) and (heading := self.named_age(row, column)):
+            return heading.age, heading.plus
+        return age_label(value)
+
+    def named_age(self, row: int, column: int) -> Heading | None:
+        """A heading such as C3, between C2 and C4."""
+        if row not in self._named:
+            self._named[row] = named_ages(self.rows.get(row, {}))
+        return self._named[row].get(column)
 
     def has_number(self, row: int, column: int) -> bool:
         value = self.rows[row].get(column)

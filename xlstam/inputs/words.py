@@ -13,7 +13,7 @@ WORDS = {
     # What was caught
     "catch": "catch, catches, caught, removals, commercial, fishery, afli, afla, fangst, fångst, fang, fänge,"
     "vangst, captura, capturas, capture, captures, catture, prises, saalis, połowy, улов, уловы, вылов,"
-    "漁獲, 渔获, 어획",
+    "漁獲, 渔获, 어획, residual catch, residual fleet",
     "catch numbers": "catage, canum, caa, cnaa, catch n, catchnum, catnum, 漁獲尾数, 渔获尾数, 어획미수",
     "landings": "landings, landing, landed, débarquements, desembarques, desembarcos, landanir, landinger,"
     "anlandungen, 水揚",
@@ -69,7 +69,7 @@ WORDS = {
     "kilograms": "kg, kgs, kilograms, kilos, кг",
     "percent": "%, percent, percentage, per cent, pct",
     "stock": "stock, population, abundance, recruits, recruitment, rec, stofn, stofni, bestand, población,"
-    "запас, 資源",
+    "запас, 資源, for biomass",
     "stock spawning": "ssb, spawning, spawning stock, spawning biomass, spawning stock biomass, 親魚量",
     # What is not data
     "result": "fitted, fit, fits, predicted, prediction, predictions, pred, expected, hat, chat, ihat,"

@@ -93,6 +93,8 @@ def _spread(
             (years[row], ages[column]) for row, column in lacking
         ]
         other_way = ", or set 'Fill gaps=interpolate'" if name.endswith(("weights", "Maturity")) else ""
+        if all(age < first_age for _, age in cells):
+            other_way = f", or start each survey at age {first_age} with its setting 'ages'"
         raise DataError(f"found no value, and the model needs one. Fill it in{other_way}.", name, cells)
     return np.where(np.isnan(values), np.nan_to_num(_mean(rows)), values)
 

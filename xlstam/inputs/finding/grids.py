@@ -18,6 +18,7 @@ from xlstam.inputs.finding.lines import (
 )
 from xlstam.inputs.finding.meaning import names_axis
 from xlstam.inputs.finding.surroundings import Surroundings
+from xlstam.inputs.finding.titles import says_something
 from xlstam.inputs.labels import are_short_years, with_century
 from xlstam.inputs.tables import FilledCells, grid
 from xlstam.workbook.cells import Cell
@@ -55,7 +56,7 @@ class Grids:
                 continue
             left = self._year_column(view, top, run)
             shares = left is None and before[0] == top and run.first - before[2] <= 5
-            if shares and not is_number(view, top + 1, run.first - 1):
+            if shares and (view.named_age(top, run.first) or not is_number(view, top + 1, run.first - 1)):
                 left = before[1]
             if left is not None and self._add(view, top, left, run, shares=shares):
                 before = top, left, run.last
@@ -119,6 +120,8 @@ class Grids:
         ):
             others.keys += spare
             others.columns.remove(spare[0])
+        heading = view.named_age(top, run.first)
+        named = [heading.name] if heading and says_something(heading.name) else []
         added = []
         for i, part in enumerate(_stacked(view, years, columns, bool(others.keys))):
             for group in groups.split(view, top, left, part.rows, others.keys):
@@ -130,7 +133,7 @@ class Grids:
                     view.turned,
                     run.plus_age,
                     group=group.name,
-                    titles=[group.title] if group.title else [],
+                    titles=[group.title, *named] if group.title else [*named],
                     beside=others.series(group.rows),
                     interruptions=part.interruptions,
                     problems=[*group.problems, *part.problems, *others.problems],
@@ -155,7 +158,9 @@ class Grids:
 
 
 def is_numbered(view: FilledCells, top: int, left: int, run: AgeRun) -> bool:
-    """R writes row numbers where a table with years across would have its ages."""
+    """R writes row numbers where a table with years across would have its ages. I1, I2 are as unclear."""
+    if heading := view.named_age(top, run.first):
+        return not heading.sure
     corner = at(view, top, left)
     bare = corner is None or names_axis(corner, "year")
     return (

@@ -39,7 +39,7 @@ def numbering(
     rows = [row for _, row in labelled]
     labels: list[Sequence[Hashable]] = [
         [label for label, _ in labelled],
-        *(_filled_down(view, column, rows) for column in keys),
+        *(filled_down(view, column, rows) for column in keys),
     ]
     if len(set(zip(*labels, strict=True))) == len(rows):
         return []
@@ -56,11 +56,12 @@ def split(
     view: FilledCells, top: int, left: int, labelled: Sequence[tuple[Hashable, int]], keys: Sequence[int]
 ) -> list[Group]:
     """`labelled` are the rows with their years, or years and ages; `keys` are columns."""
-    values = {column: _filled_down(view, column, [row for _, row in labelled]) for column in keys}
+    values = {column: filled_down(view, column, [row for _, row in labelled]) for column in keys}
     repeats = len({label for label, _ in labelled}) < len(labelled)
     varying = [column for column in keys if len(set(values[column])) > 1]
     dividing = varying if repeats else []
     constant = [c for c in keys if c not in varying and "season" not in ideas_of(at(view, top, c))]
+    constant = [c for c in constant if not _says_nothing(at(view, top, c), values[c][0])]
     telling = sorted(dividing + constant)
     seasons = [column for column in dividing if "season" in ideas_of(at(view, top, column))]
     groups: dict[tuple[str, ...], Group] = {}
@@ -94,13 +95,18 @@ def _seasonal(view: FilledCells, top: int, column: int) -> Problem:
     return Problem(Seasonal(error.message, error.where))
 
 
-def _filled_down(view: FilledCells, column: int, rows: Sequence[int]) -> list[str]:
+def filled_down(view: FilledCells, column: int, rows: Sequence[int]) -> list[str]:
     """A name that is typed only in its first row stands for those below."""
     names = [""]
     for row in rows:
         value = at(view, row, column)
         names.append(names[-1] if value is None else tidy(value) if isinstance(value, str) else shown(value))
     return names[1:]
+
+
+def _says_nothing(heading: Value | None, value: str) -> bool:
+    """FLR writes every dimension of a table, with these for the ones that it does not use."""
+    return value in ("unique", "all") or heading == "iter"
 
 
 def _titled(heading: Value | None, value: str) -> str:

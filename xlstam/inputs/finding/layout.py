@@ -15,6 +15,7 @@ from xlstam.inputs.finding.candidates import (
     Candidate,
     Rank,
     candidates_on,
+    full_name,
     standard_role,
     survey_name,
 )
@@ -275,22 +276,29 @@ class Layout:
             choices.append(Choice(f"{role} range=none"))
         self.ask(role, f"{message}:", choices, found[0].block.sheet.file if len(found) == 1 else "")
 
-    def keep_to_exercise(self, catch: Candidate) -> None:
-        """A sheet with a catch table of its own is another stock, or another version of this one."""
-        rivals = [one for one in self.having(CATCH) if one.block.form == "table" and not _same(one, catch)]
-        elsewhere = {one.block.sheet.name for one in rivals} - {catch.block.sheet.name}
-        neighbours = {one.role for one in self.candidates if one.block.sheet is catch.block.sheet}
-        has_own = {one.block.sheet.name for one in self.having(CATCH)} - {catch.block.sheet.name}
-        for one in self.candidates:
-            sheet = one.block.sheet.name
-            apart = sheet in elsewhere or (sheet in has_own and one.role in neighbours)
-            if (
-                apart
-                and one.rank > Rank.STANDARD_SHEET
-                and not one.used_as
-                and one.role not in (CATCH, NOT_DATA)
-            ):
-                self.set_aside(one, "its sheet has a catch table of its own")
+    def keep_to_stock(self, chosen: list[Candidate], catches: list[Candidate]) -> None:
+        """Another of the `catches` may be another stock's, and so then are the tables that go with it."""
+        rivals = [one for one in catches if not any(one is own or _same(one, own) for own in chosen)]
+        own_sheets = {one.block.sheet.name for one in chosen}
+        rival_sheets = {one.block.sheet.name for one in rivals} - own_sheets
+        others = [one for one in self.candidates if one.rank > Rank.SETTING and one not in catches]
+        for end in (0, -1):
+            ends = {sheet.name: _word_at(full_name(self.book, sheet), end) for sheet in self.book.sheets}
+            own = {ends[name] for name in own_sheets}
+            foreign = {ends[name] for name in rival_sheets} - own - {""}
+            for one in others if "" not in own else ():
+                if (word := ends[one.block.sheet.name]) in foreign and one.role != NOT_DATA:
+                    self.set_aside(one, f"by its name it goes with another catch, that of '{word}'")
+        for one in others:
+            if one.block.sheet.name in rival_sheets and one.role not in (None, NOT_DATA) and not one.doubt:
+                one.verdict = replace(one.verdict, doubt="its sheet has a catch table of its own")
+
+
+def _word_at(name: str, end: int) -> str:
+    """'cod' in cod_catch or catch_cod; blank if the word at that end is one of the field's."""
+    words = re.findall(r"[^\W_]+", name.casefold())
+    said = meaning(words[end] if len(words) > 1 else "")
+    return words[end] if said.unknown and not said.ideas else ""
 
 
 def _may_hold_inputs(sheet: Sheet) -> bool:

@@ -1,7 +1,9 @@
 """Finds the tables whose columns have names: series by year, lists by year and age, and rows by age."""
 
+import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from xlstam.inputs.finding import groups
 from xlstam.inputs.finding.blocks import Block, Problem
@@ -184,7 +186,7 @@ def _column(
     block.titles = [group.title] if group.title else []
     keyed = {key if isinstance(key, tuple) else (key, None): row for key, row in group.rows.items()}
     if by_age := {key: row for key, row in keyed.items() if key[1] is not None}:
-        keyed, block.form, block.listed = by_age, "table", True
+        keyed, block.form, block.listed = _own_ages(view, column, by_age), "table", True
         oldest = max(age for _, age in keyed)
         if any(age == oldest and row in plus_rows for (_, age), row in keyed.items()):
             block.plus_age = oldest
@@ -198,6 +200,14 @@ def _column(
         block.numbered = is_numbered(view, top, left, AgeRun({age[0]: column}, block.plus_age))
     block.places = {key: view.cell(row, column) for key, row in keyed.items()}
     return block
+
+
+def _own_ages(view: FilledCells, column: int, rows: dict[Any, int]) -> dict[Any, int]:
+    """A list of several quantities has rows for the ages of all, and each is blank outside its own."""
+    values = ((age, at(view, row, column)) for (_, age), row in rows.items())
+    ages = {age for age, value in values if value is not None and not is_missing(str(value))}
+    youngest, oldest = min(ages, default=0), max(ages, default=math.inf)
+    return {key: row for key, row in rows.items() if youngest <= key[1] <= oldest}
 
 
 def find_rows(view: FilledCells, grids: Grids, taken: set[Cell]) -> list[Block]:

@@ -105,6 +105,8 @@ class Surroundings:
 
     def _is_labels(self, column: int) -> bool:
         cells = [at(self.view, row, column) for row in (self.top, *self.rows[:6])]
+        if self.view.named_age(self.top, column):
+            return True
         if any(names_axis(value, "year") or names_axis(value, "age") for value in cells):
             return True
         years = [year for row in self.rows[:6] if (year := year_at(self.view, row, column))]
