@@ -13,6 +13,7 @@ from xlstam.workbook.book import Book, Formula, label
 from xlstam.workbook.read import read_book
 from xlstam.workbook.read_text import (
     OTHER_SUFFIXES,
+    SUFFIXES,
     is_table_file,
     read_csv_file,
     read_csv_folder,
@@ -90,11 +91,12 @@ def first_bytes(path: Path) -> bytes:
 
 def is_table_folder(path: Path) -> bool:
     """Whether this is a folder of CSV files that are named like a model's sheets."""
-    from xlstam.inputs.lowestoft.folder import is_member
+    from xlstam.inputs.lowestoft.folder import is_member, stocks_at
 
-    return path.is_dir() and any(
-        label(sheet_name(f)) in _CSV_TABLES and not is_member(f) for f in table_files(path)
-    )
+    files = table_files(path) if path.is_dir() else []
+    catches = [file for file in files if label(sheet_name(file)) in _CSV_TABLES and not is_member(file)]
+    is_csv = any(file.suffix.lower() in SUFFIXES for file in catches)
+    return is_csv or (bool(catches) and not stocks_at(path))
 
 
 def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book, list[str]] | None:
@@ -123,6 +125,16 @@ def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book
         book = replace(read_csv_folder(path / "data"), path=path)  # as ICES TAF keeps them
         note = f"{path.resolve().name} holds no catch itself, so the tables in its folder 'data' are read."
         return book, [note, *_files_passed_over(path / "data")]
+    if path.is_dir() and not table_files(path) and (found := sorted(filter(is_asap, path.iterdir()))):
+        raise InputError(
+            f"give one ASAP file, and not its folder: {listed(f.name for f in found)}.", str(path)
+        )
+    if path.is_file() and path.suffix.lower() in OTHER_SUFFIXES and path.stat().st_size:
+        raise InputError(
+            "this is not an Excel workbook, an ASAP 3 file, a Lowestoft index or one table under a header. "
+            "Save its tables as .xlsx or as CSV files.",
+            path.name,
+        )
     return None
 
 

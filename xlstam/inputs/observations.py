@@ -197,6 +197,9 @@ def _kind_of_column(inputs: Inputs, source: Candidate, column: Block) -> str | N
         column.listed and role not in (None, CV, SE, EFFORT, NOT_DATA)
     ):
         return None
+    others = (one for one in inputs.layout.candidates if one.used_as or one.dismissed)
+    if role is None and column.listed and any(one.block.cells == column.cells for one in others):
+        return None  # a setting has said what it is
     if role == CV or (role == SE and column.form == table.form):
         return role if _is_its_own(source, column) else None
     if column.listed and role == NOT_DATA and column.frame.nunique(axis=1).max() > 1:

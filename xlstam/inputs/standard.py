@@ -61,6 +61,7 @@ def read_stock_data(inputs: Inputs, fits_surveys: bool = True) -> StockData:
     for role, setting in _TABLE_OR_SETTING.items():
         tables.choose_or_setting(role, setting)
     sources = choose_surveys(layout, fits_surveys)
+    layout.ask_about_unreadable(fits_surveys)
     for sheet in layout.blank:
         inputs.skip(sheet, "it has no values yet, and is not used.")
     if (caught := tables.catch_source) is None:

@@ -13,6 +13,7 @@ from xlstam.inputs.finding.candidates import Candidate, Rank
 from xlstam.inputs.finding.changes import Change, changes_beside
 from xlstam.inputs.finding.meaning import meaning
 from xlstam.inputs.finding.questions import Choice
+from xlstam.inputs.finding.roles import CATCH
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.labels import age_span
 from xlstam.inputs.observations import breaks, column_setting, observed, read_table
@@ -37,6 +38,12 @@ CHANGING_COLUMN = replace(
 )
 SOURCE_CV = kinds.number(
     "CV", None, "One CV for all its ages, in place of a row in the CV table.", least=1e-6
+)
+
+_AGES_AT_THE_END = re.compile(
+    r"(?:(?<![a-z])ages?[ _.]?(?P<first>\d\d?)(?: ?(?:-|–|_|to) ?(?P<last>\d\d?))?"
+    r"|(?<!\d)(?P<from>\d\d?)\+)\)?$",
+    re.IGNORECASE,
 )
 
 Cv: TypeAlias = float | pd.Series | None
@@ -161,14 +168,28 @@ def _series(inputs: Inputs, source: Candidate, name: str, index: pd.Series, cv: 
         cv = float(cv.dropna().iloc[0])
     survey = survey_from(inputs.settings, name, index, cv, False)
     said: dict[str, Any] = {}
-    if SURVEY_AGES.of(name) not in inputs.settings and (ages := age_span(source.block.heading)):
+    if SURVEY_AGES.of(name) not in inputs.settings and (ages := _ages_in_heading(inputs, source)):
         said["ages"] = ages
+        source.because += "; it covers ages {} to {}".format(*ages)
     if SURVEY_MEASURES.of(name) not in inputs.settings:
         said["measures"] = measures = _measures(inputs, source, name)
         if measures != survey.measures:
             inputs.settings.record[SURVEY_MEASURES.of(name).name] = measures, "workbook"
             source.because += f"; it measures {measures}"
     return replace(survey, **said)
+
+
+def _ages_in_heading(inputs: Inputs, source: Candidate) -> tuple[int, int] | None:
+    """As in '0-6', 'cpue_age0' and 'Biomass 3+'."""
+    heading = source.block.heading
+    if (whole := age_span(heading)) or source.rank == Rank.STANDARD_SHEET:
+        return whole
+    if not (match := _AGES_AT_THE_END.search(heading)):
+        return None
+    youngest = int(match["first"] or match["from"])
+    caught = [age for one in inputs.layout.candidates if one.used_as == CATCH for age in one.block.ages]
+    oldest = max(caught, default=youngest) if match["from"] else int(match["last"] or youngest)
+    return (youngest, oldest) if youngest <= oldest else None
 
 
 def _measures(inputs: Inputs, source: Candidate, name: str) -> str:

@@ -77,6 +77,7 @@ WORDS = {
     "rss, nll, likelihood,"
     " log, ln, result, results, output, outputs, forecast, projected, projection, sop,"
     "fishing mortality, total mortality, fbar, f at age, n at age, z at age, natage, fatage, naa, faa, baa,"
+    "saa, wcaa,"
     "nmatrix, fmatrix, stock n, harvest, harvest rate, exploitation, selectivity, selection, sel,"
     "vulnerability, catchability, survival, survivors, partial recruitment, ajusté, ajustado, prédit,"
     "predicho, estimé, résidus, residuos, residuales, mortalité par pêche, mortalidad por pesca,"
@@ -94,7 +95,8 @@ WORDS = {
     "season": "season, seasons, step, time step,"
     " quarter, quarters, qtr, month, half year, semester, trimestre, q 1, q 2, q 3,"
     "q 4, spring, summer, autumn, fall, winter",
-    "group": "area, region, division, subdivision, sex, country, species, unit, iter",
+    "group": "area, region, division, subdivision, sex, country, unit, iter",
+    "group species": "species, spp, fishstock, especie, espèce",
     "group name": "fleet, fleets, gear, vessel, ship, métier, flota, flotte",
     # Words that say nothing
     "": "at, by, in, of, the, and, for, from, per, a, to, de, del, la, en, par, por, aux, au, em, eftir,"

@@ -115,3 +115,52 @@ def test_a_workbook_of_the_first_release_keeps_its_reading(tmp_path):
     assert read_stock_data(inputs).landed_fraction is None
     assert "Find tables=no" in inputs.settings.taken_over()[0]
     assert read_stock_data(Inputs(stored, {"Find tables": "yes"})).landed_fraction.iloc[0, 0] == 0.5
+
+
+def by_stock(heading, **tables):
+    rows = [row for stock, table in tables.items() for row in long_rows(table, heading, stock)[1:]]
+    return [["Species", "Year", "Age", heading], *rows]
+
+
+def test_the_rows_of_another_species_are_left_out():
+    other = [SURVEY[0], *([row[0], *row[:0:-1]] for row in SURVEY[1:])]
+    book = {
+        "catage": by_stock("n", cod=CATCH, had=times(CATCH, 2)),
+        "ibts": by_stock("n", cod=SURVEY, had=other),
+    }
+    assert numbers_of(stock_in(book, **offered(book, **M)[0], **M)) == CLEAN
+    book["catage"] = CATCH
+    use_cod, _, _, _ = offered(book, **M)
+    assert numbers_of(stock_in(book, **use_cod, **offered(book, **use_cod, **M)[1], **M)) == CLEAN
+
+
+def test_a_file_named_as_a_survey_that_holds_no_table():
+    book = {"catage": CATCH, "cod_index": [row[1:] for row in SURVEY[1:]]}
+    (leave,) = offered(book, **M)
+    assert stock_in(book, **leave, **M).surveys == ()
+
+
+def test_columns_with_no_headings_are_not_cut_to_one():
+    with pytest.raises(xlstam.InputError, match="several columns of numbers with no headings"):
+        stock_in({"catage": CATCH, "ibts numbers": SURVEY[1:]}, **M)
+
+
+def test_an_index_beside_another_is_asked_about():
+    rows = [["Year", "Eggs", "CPUE in numbers"], *(row[:3] for row in SURVEY[1:])]
+    _, leave = offered({"catage": CATCH, "index": rows}, **M)
+    assert len(stock_in({"catage": CATCH, "index": rows}, **leave, **M).surveys) == 1
+
+
+@pytest.mark.parametrize(
+    ("heading", "ages"),
+    [("cpue_age3", (3, 3)), ("CPUE (ages 4-6)", (4, 6)), ("CPUE 4+", (4, 8)), ("CPUE 4", None)],
+)
+def test_the_ages_in_the_heading_of_an_index(heading, ages):
+    book = {"catage": CATCH, "cod": [["Year", f"Numbers {heading}"], *(row[:2] for row in SURVEY[1:])]}
+    assert stock_in(book, **M).surveys[0].ages == ages
+
+
+def test_a_list_of_quarters_is_refused_by_name():
+    rows = [["Quarter", "Year", "Age", "canum"], *(r for q in (1, 2) for r in long_rows(CATCH, "", q)[1:])]
+    with pytest.raises(xlstam.InputError, match="xlstam has no seasons"):
+        stock_in({"cod": rows}, **M)

@@ -33,6 +33,7 @@ class Block:
     plus_age: int | None = None
     heading: str = ""  # of its own column or row, in a list of several
     group: str = ""  # the fleet or survey whose rows it is, in a list of several
+    stock: str = ""  # the stock or species whose rows it is, in a list of several
     titles: list[str] = field(default_factory=list)  # the nearest first
     beside: list["Block"] = field(default_factory=list)  # the other columns of numbers in its rows
     interruptions: list[Cell] = field(default_factory=list)  # lines of text between its years

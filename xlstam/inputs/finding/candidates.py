@@ -193,7 +193,10 @@ def _inferred(block: Block, named: Clue | None, origins: Origins) -> Candidate:
 
 
 def _prefer_headings(found: list[Candidate]) -> None:
-    """Beside a column 'Catch', the column 'Boats' is not the catch too, whatever its sheet is called."""
+    """Beside a column 'Catch', the column 'Boats' is not the catch too, whatever its sheet is called.
+
+    Beside 'CPUE', the column 'Eggs' may well be another index.
+    """
 
     def key(one: Candidate) -> object:
         return one.block.corner, one.block.group, one.role
@@ -207,4 +210,7 @@ def _prefer_headings(found: list[Candidate]) -> None:
     settled = {key(one) for one in found if one.block.heading and headed(one)}
     for one in found:
         if one.block.heading and not headed(one) and key(one) in settled and one.role not in (None, NOT_DATA):
-            one.verdict, one.because = Verdict(), "nothing says what it is"
+            if one.role == roles.SURVEY and one.block.form == "series" and one.origin == "typed":
+                one.verdict = replace(one.verdict, doubt="its heading does not say")
+            else:
+                one.verdict, one.because = Verdict(), "nothing says what it is"

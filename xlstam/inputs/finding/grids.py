@@ -133,6 +133,7 @@ class Grids:
                     view.turned,
                     run.plus_age,
                     group=group.name,
+                    stock=group.stock,
                     titles=[group.title, *named] if group.title else [*named],
                     beside=others.series(group.rows),
                     interruptions=part.interruptions,

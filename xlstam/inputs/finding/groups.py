@@ -17,6 +17,7 @@ class Group:
     rows: dict[Hashable, int] = field(default_factory=dict)  # by year, or by year and age
     name: str = ""  # what sets it apart from the others
     title: str = ""  # all that its key columns say
+    stock: str = ""  # in a list of several stocks or species
     problems: list[Problem] = field(default_factory=list)
 
 
@@ -26,7 +27,7 @@ def is_key(view: FilledCells, top: int, column: int, rows: Sequence[int]) -> boo
     if isinstance(heading, str) and not meaning(heading).unknown and ideas_of(heading) & {"group", "season"}:
         values = [value for row in rows if isinstance(value := at(view, row, column), float)]
         few = len(set(values)) <= max(1, len(values) / 2) and all(value.is_integer() for value in values)
-        if few and ideas_of(heading) <= {"group", "season", "name"}:
+        if few and ideas_of(heading) <= {"group", "season", "name", "species"}:
             return True
     filled = [row for row in rows if not is_missing(str(at(view, row, column) or ""))]
     return 2 * sum(not is_number(view, row, column) for row in filled) > len(filled)
@@ -64,12 +65,14 @@ def split(
     constant = [c for c in constant if not _says_nothing(at(view, top, c), values[c][0])]
     telling = sorted(dividing + constant)
     seasons = [column for column in dividing if "season" in ideas_of(at(view, top, column))]
+    stocks = [column for column in dividing if ideas_of(at(view, top, column)) & {"stock", "species"}]
     groups: dict[tuple[str, ...], Group] = {}
     for i, (label, row) in enumerate(labelled):
         key = tuple(values[column][i] for column in dividing)
         if key not in groups:
             title = ", ".join(_titled(at(view, top, column), values[column][i]) for column in telling)
-            groups[key] = Group(name=", ".join(key), title=title)
+            stock = ", ".join(values[column][i] for column in stocks)
+            groups[key] = Group(name=", ".join(key), title=title, stock=stock)
             groups[key].problems += [_seasonal(view, top, column) for column in seasons[:1]]
         group = groups[key]
         if label not in group.rows:

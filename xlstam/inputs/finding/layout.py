@@ -19,6 +19,7 @@ from xlstam.inputs.finding.candidates import (
     standard_role,
     survey_name,
 )
+from xlstam.inputs.finding.groups import Seasonal
 from xlstam.inputs.finding.meaning import meaning
 from xlstam.inputs.finding.origins import Origins
 from xlstam.inputs.finding.pointing import Pointer
@@ -40,6 +41,7 @@ FIND_TABLES = replace(
 )
 
 _RAW_DATA = 100_000  # cells; more than a table within the limits has
+_FEWEST_IN_A_TABLE = 5
 _FEW_NUMBERS = 30  # as a sheet has for its parameters
 # The sheets that the settings, the CVs and the models' own tables have, whichever model is fitted.
 _NOT_TABLES = re.compile("settings?|runs|cvs?|samconfiguration|observationweights|observers|usage|terminalf")
@@ -72,7 +74,11 @@ class Layout:
             self._read(sheet)
         # Whether the catch is on a sheet of that name.
         self.standard = any(one.role == CATCH and one.rank == Rank.STANDARD_SHEET for one in self.candidates)
-        self._look_beyond([sheet for sheet in sheets if self._searching and not standard_role(sheet)])
+        others = [sheet for sheet in sheets if self._searching and not standard_role(sheet)]
+        self._look_beyond(others)
+        wanted = [sheet for sheet in others if all(sheet is not one.sheet for one in ignored)]
+        # The sheets that have an input's name, and numbers that make no table.
+        self._unreadable = {} if self.standard else self._named_without_a_table(wanted)
         order = {sheet.name: i for i, sheet in enumerate(sheets)}
         self.candidates.sort(key=lambda one: order[one.block.sheet.name])
         for one in self.candidates:
@@ -99,6 +105,39 @@ class Layout:
             and not self.settings[FIND_TABLES]
         ):
             del self.candidates[first:]
+
+    def _named_without_a_table(self, sheets: list[Sheet]) -> dict[str, tuple[Sheet, str]]:
+        found = {}
+        for sheet in sheets:
+            verdict = roles.judge([roles.Clue("name", full_name(self.book, sheet))], "table")
+            if verdict.doubt or verdict.role not in (roles.SURVEY, roles.WEIGHTS, *FORMS):
+                continue
+            typed = [c for c, v in sheet.values.items() if isinstance(v, float) and c not in sheet.formulas]
+            if not sheet.values and self.book.kind == "text":
+                self.blank.append(sheet)
+            elif len(typed) >= _FEWEST_IN_A_TABLE and not self.blocks(sheet) and verdict.role:
+                found[sheet.name] = sheet, verdict.role
+        return found
+
+    def ask_about_unreadable(self, fits_surveys: bool) -> None:
+        """A table that was not recognised must not drop out of the fit unseen. Call it after choosing."""
+        filled = {one.used_as for one in self.candidates}
+        for name, (sheet, role) in self._unreadable.items():
+            role = roles.STOCK_WEIGHTS if role == roles.WEIGHTS else role
+            settled = any(one.block.sheet is sheet for one in self.candidates) or (
+                not fits_surveys
+                if role == roles.SURVEY
+                else role in filled
+                or any(s in self.settings for s in (RANGE.of(role), replace(RANGE, name=role)))
+            )
+            if not settled:
+                self._to_ignore.append(name)
+                message = (
+                    f"its name says {role}, but found no table of years or ages. Put 'Year' or 'Age' above "
+                    "their labels, or:"
+                )
+                choice = Choice(f"{IGNORE.name}={'; '.join(self._to_ignore)}", "leaves it out")
+                self.ask(role, message, [choice], sheet.where())
 
     def _read(self, sheet: Sheet) -> None:
         role = standard_role(sheet)
@@ -270,7 +309,7 @@ class Layout:
             message = f"found a table that could be {role}, but {found[0].doubt}. Choose"
         elif role == CATCH:
             message += ", or add up several with ' + ' between their ranges"
-        if role == CATCH and any("season" in one.verdict.ideas for one in found):
+        if role == CATCH and any(map(_is_seasonal, found)):
             message = f"the catch is divided into seasons, and xlstam has no seasons; {message}"
         if role not in (CATCH, roles.MORTALITY):
             choices.append(Choice(f"{role} range=none"))
@@ -289,9 +328,18 @@ class Layout:
             for one in others if "" not in own else ():
                 if (word := ends[one.block.sheet.name]) in foreign and one.role != NOT_DATA:
                     self.set_aside(one, f"by its name it goes with another catch, that of '{word}'")
-        for one in others:
-            if one.block.sheet.name in rival_sheets and one.role not in (None, NOT_DATA) and not one.doubt:
+        stocks = {one.block.stock for one in chosen}
+        for one in (one for one in others if one.role not in (None, NOT_DATA)):
+            if one.block.stock not in ("", *stocks) and "" not in stocks:
+                self.set_aside(one, f"it is of another stock, {one.block.stock}")
+            elif one.block.stock not in ("", *stocks):
+                one.verdict = replace(one.verdict, doubt="its list holds several stocks")
+            elif one.block.sheet.name in rival_sheets and not one.doubt:
                 one.verdict = replace(one.verdict, doubt="its sheet has a catch table of its own")
+
+
+def _is_seasonal(one: Candidate) -> bool:
+    return "season" in one.verdict.ideas or any(isinstance(p.error, Seasonal) for p in one.block.problems)
 
 
 def _word_at(name: str, end: int) -> str:

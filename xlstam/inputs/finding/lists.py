@@ -83,6 +83,13 @@ def _list_at(view: FilledCells, top: int, left: int, counted: bool, taken: set[C
     ]
     if not numeric:
         return []
+    if (
+        numeric == [left + 1]
+        and at(view, top, left + 1) is None
+        and all(is_number(view, row, left + 2) and view.cell(row, left + 2) not in taken for row in rows)
+    ):
+        message = "found several columns of numbers with no headings. Put each one's age or name above it."
+        years.problems.append(Problem(view.error(message, rows[0], left + 2), view.cell(rows[0], left + 2)))
     keys = [c for c in keys if at(view, rows[0], c) is not None]
     used = (left, *keys, *numeric, age_column or left)
     taken.update(view.cell(row, column) for row in (top, *rows) for column in used)
@@ -182,7 +189,7 @@ def _column(
     value = at(view, top, column)
     heading = "" if value is None else tidy(value) if isinstance(value, str) else shown(value)
     block = Block(view.sheet, "series", {}, view.cell(top, left), view.turned, heading=heading)
-    block.group, block.problems = group.name, [*group.problems]
+    block.group, block.stock, block.problems = group.name, group.stock, [*group.problems]
     block.titles = [group.title] if group.title else []
     keyed = {key if isinstance(key, tuple) else (key, None): row for key, row in group.rows.items()}
     if by_age := {key: row for key, row in keyed.items() if key[1] is not None}:
