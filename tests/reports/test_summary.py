@@ -153,3 +153,12 @@ def test_a_printed_page_never_ends_inside_a_chart(tmp_path):
 
 def test_a_risk_is_no_finer_than_one_replicate():
     assert [risk_format(n) for n in (50, 999, 1000, 10**5)] == ["0%", "0%", "0.0%", "0.0%"]
+
+
+def test_a_headline_of_billions_fits_its_column(tmp_path):
+    tables = clean_tables()
+    tables["Catch"] = [tables["Catch"][0], *([y, *(1e6 * c for c in row)] for y, *row in tables["Catch"][1:])]
+    sheet = openpyxl.load_workbook(xlstam.fit(write_book(tmp_path / "big.xlsx", tables)).output)["Summary"]
+    high = next(row[3] for row in sheet.rows if str(row[0].value).startswith("Recruitment"))
+    width = next(one.width for one in sheet.column_dimensions.values() if one.min <= 4 <= one.max)
+    assert width > len(f"{high.value:,.0f}") > 11

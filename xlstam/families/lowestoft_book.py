@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from xlstam.errors import InputError, listed
+from xlstam.errors import InputError
 from xlstam.families import registry
 from xlstam.families.sam.finding import find_cfg
 from xlstam.families.stam.options import OPTIONS
@@ -16,6 +16,7 @@ from xlstam.inputs.lowestoft.stock import Assembled, assemble
 from xlstam.inputs.lowestoft.text import where
 from xlstam.inputs.plausibility import seems_grams
 from xlstam.inputs.settings import Setting, Settings, as_number
+from xlstam.inputs.settings_cells import DefaultSettings
 from xlstam.models.biology import stock_biology
 from xlstam.models.stam.options import FLAT_IF_NEEDED
 from xlstam.models.stock_data import StockData
@@ -37,12 +38,6 @@ class _TracedSheet(Sheet):
 
     def where(self, *cells: Cell) -> str:
         return where(self.file, [self.lines[row] for row, _ in cells if row in self.lines])
-
-
-class _Defaults(Sheet):
-    def where(self, *cells: Cell) -> str:
-        names = listed(f"'{self.values.get((row, 1))}'" for row, _ in cells)
-        return f"{self.file}, default setting {names} (--set changes it)" if cells else self.file
 
 
 def read_lowestoft(path: Path, overrides: Mapping[str, object] | None = None) -> tuple[Book, list[str]]:
@@ -106,9 +101,8 @@ def _defaults(data: StockData, method: str) -> dict[Setting[Any], object]:
     }
     if method == "SAM":  # its configuration sheet says the rest
         return values
-    if method == "STAM":
-        values[OPTIONS["recruitment_age"]] = int(data.catch.columns[0])
-        values[OPTIONS["selectivity"]] = FLAT_IF_NEEDED
+    values[OPTIONS["recruitment_age"]] = int(data.catch.columns[0])
+    values[OPTIONS["selectivity"]] = FLAT_IF_NEEDED
     values[_ESTIMATED_CV.of("Catch")] = None
     for survey in data.surveys:
         if survey.observation_cv is None:
@@ -137,7 +131,7 @@ def _sources(stock: Assembled, title: str) -> NewSheet:
 
 def _traced(sheet: Sheet, origin: Table | None) -> Sheet:
     if origin is None:
-        return _Defaults(**vars(sheet)) if sheet.name == "Settings" else sheet
+        return DefaultSettings(**vars(sheet)) if sheet.name == "Settings" else sheet
     rows = {row: value for (row, column), value in sheet.values.items() if column == 1 and row > 1}
     first = next(iter(origin.lines.values()))
     lines = {row: origin.lines[int(v)] if isinstance(v, float) else first for row, v in rows.items()}

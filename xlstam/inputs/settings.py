@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from xlstam.errors import InputError, listed
 from xlstam.inputs.run_record import KEPT_COMMAND, KEPT_DEFAULT, EarlierRun, Record
-from xlstam.inputs.settings_cells import Given, given_at, read_settings_sheet
+from xlstam.inputs.settings_cells import DefaultSettings, Given, given_at, read_settings_sheet
 from xlstam.workbook.book import CellError, Sheet, Value, label, shown
 from xlstam.workbook.cells import Cell
 from xlstam.workbook.numbers import AmbiguousNumber, ambiguity, parse_number, tidy
@@ -162,6 +162,7 @@ class Settings:
         self.record: Record = {}
         on_sheet, self._elsewhere = read_settings_sheet(sheet) if sheet else ([], [])
         self._add(on_sheet)
+        self._written_for_user = on_sheet if isinstance(sheet, DefaultSettings) else []
         for name, value in self.overrides.items():
             if isinstance(value, Given):
                 self._given[label(name)] = value
@@ -294,7 +295,8 @@ class Settings:
                 )
         for key, given in self._given.items():
             dropped = given.value == "" and self._earlier and key in self._earlier.choices
-            if key not in self._asked and given.origin != KEPT_COMMAND and not dropped:
+            users = given.origin != KEPT_COMMAND and given not in self._written_for_user
+            if key not in self._asked and users and not dropped:
                 typed = given.origin == "command"
                 near = get_close_matches(key, self._asked, 1, 0.6) if typed else _near_miss(key, open_names)
                 if near or typed:

@@ -5,10 +5,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from xlstam.errors import InputError
+from xlstam.errors import InputError, listed
 from xlstam.workbook.book import Sheet, Value, label
 from xlstam.workbook.cells import Cell
 from xlstam.workbook.numbers import is_missing, tidy
+
+
+class DefaultSettings(Sheet):
+    """A sheet that xlstam has just written for data files, and that no user has yet seen."""
+
+    def where(self, *cells: Cell) -> str:
+        names = listed(f"'{self.values.get((row, 1))}'" for row, _ in cells)
+        return f"{self.file}, default setting {names} (--set changes it)" if cells else self.file
 
 
 @dataclass(frozen=True)

@@ -206,6 +206,11 @@ class Model(ABC):
         """By source, for a model whose errors can be told from its residuals."""
         return {}
 
+    @property
+    def corrects_errors(self) -> bool:
+        """Whether the covariance comes from the `influences`, and not from the Hessian alone."""
+        return False
+
     def covariance(self, minimum: Minimum, inverse_hessian: Array) -> Array:
         """Of the parameters."""
         return inverse_hessian * self.covariance_scale(minimum)

@@ -35,7 +35,8 @@ def parameters(fit: Fit) -> Page:
         frame["Name in R"] = table.name_in_r
     formats = dict.fromkeys(frame.columns[:4], "0.0000")
     formats |= {"exp(Estimate)": "[>=100]#,##0;[>=0.001]0.0000;0.00E+00", "Gradient": "0.0E+00"}
-    note = "Standard errors come from the Hessian. Settings such as 'Fix NAME' take these names."
+    basis = "the errors that the residuals show" if fit.model.corrects_errors else "the Hessian"
+    note = f"Standard errors come from {basis}. Settings such as 'Fix NAME' take these names."
     return Page("Parameters", "Parameters", [Table("Parameters", frame, formats=formats)], notes=[note])
 
 

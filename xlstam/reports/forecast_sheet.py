@@ -24,7 +24,7 @@ POINT_LABELS, POINT_VALUES = 8, 10  # columns, from row 7
 OPTIONS = Block(15, 2, 1)
 OWN = "Your option"
 PLUS_GROUP, NEW_YEARS_M = "The oldest age is a plus group", "Fish pass into a year with its M"
-_WIDTH = 13.5
+_WIDTH = 11.5
 _NEWTON_STEPS = 8
 _ANY_SIZE = "[>=100]#,##0;0.000"
 _ABOUT = (
@@ -339,7 +339,8 @@ class _Writer:
             styles.NAVY,
             False,
         )
-        self.sheet.charts.append(Chart("The options", x, y, (series,), (5, 11), (400, 300), (12, 0)))
+        last = max(OPTIONS.left + max(headings), POINT_VALUES if self.point else 0)
+        self.sheet.charts.append(Chart("The options", x, y, (series,), (5, last + 1), (400, 300), (12, 0)))
 
     def _column(self, column: int, formulas: Sequence[str], values: Array, code: str) -> None:
         self.live.formulas(OPTIONS, range(len(formulas)), [column], lambda i, _: formulas[i], values, code)

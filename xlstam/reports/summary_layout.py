@@ -19,6 +19,7 @@ _SENTENCE = styles.Style(size=12, colour=styles.NAVY)
 def write_summary(page: Summary, sheet: NewSheet) -> list[Spot]:
     longest = max([*(len(name) for name, _ in page.facts), *(len(entry.sheet) for entry in page.contents)])
     sheet.widths = {1: min(max(longest + 2, 22), 34), 2: 11, 3: 11, 4: 11, 5: 24, 6: 2}
+    _widen_for(sheet, page.headlines)
     sheet.paragraph(1, _TEXT, page.title, styles.TITLE)
     row = _paragraphs(sheet, 2, page.alerts, styles.ALERT)
     row = _paragraphs(sheet, row, page.sentences, _SENTENCE)
@@ -33,6 +34,14 @@ def write_summary(page: Summary, sheet: NewSheet) -> list[Spot]:
         sheet.link(pointer, 1, Link(words, page.name, f"A{row + 1}:E{row + 1 + count}", new=True))
     _paragraphs(sheet, row + 2, page.notes, styles.NOTE)
     return _chart_spots(sheet, len(page.plots))
+
+
+def _widen_for(sheet: NewSheet, headlines: Sequence[Headline]) -> None:
+    """A number that is too long for its column shows as ###."""
+    for _, *values, _ in headlines:
+        for column, value in enumerate(values, 2):
+            digits = len(f"{value or 0:,.0f}")
+            sheet.widths[column] = max(sheet.widths[column], min(digits + 1.5, 19))
 
 
 def _paragraphs(sheet: NewSheet, row: int, texts: Sequence[str], style: styles.Style) -> int:

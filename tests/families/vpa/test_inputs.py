@@ -210,3 +210,13 @@ def test_tuned_vpa_on_cod_is_near_stam(book):
     fit, stam = read_vpa(path, {"Model": "Tuned VPA"}), read_stam(Inputs(read_book(path)), "STAM").fit()
     assert fit.converged and not fit.minimum.held.any()
     assert np.abs(np.log(fit.summary.ssb / stam.summary.ssb)).median() < 0.1
+
+
+def test_data_files_have_stams_defaults_for_a_run_and_no_note_about_them(tmp_path):
+    folder, settings = shared("field/small/stocks/lowestoft_stock_numbers"), ("--set", "Fbar ages=3 to 5")
+    stam = run_json("fit", folder, *settings, "-o", tmp_path / "stam.xlsx")
+    both = run_json(
+        "fit", folder, *settings, "--set", "Model=Tuned VPA", "--run", "Model=STAM", "-o", tmp_path / "b.xlsx"
+    )
+    assert not any("ignored" in note for note in both["warnings"])
+    assert both["runs"]["table"][1]["objective"] == pytest.approx(stam["objective"], abs=1e-6)

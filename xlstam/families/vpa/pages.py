@@ -219,8 +219,10 @@ def _covariance(fit: Fit, model: Vpa) -> Page:
         return Table(title, _square(matrix[np.ix_(free, free)], labels), "", code, diverging)
 
     assert fit.inverse_hessian is not None
-    spread = np.sqrt(np.abs(fit.inverse_hessian.diagonal())) + 1e-150
-    tables = [table("Correlation", fit.inverse_hessian / np.outer(spread, spread), "0.00", True)]
+    # The inverse Hessian has the plain covariance's correlations, even where a perfect fit makes σ² zero.
+    shape = fit.covariance if model.corrects_errors else fit.inverse_hessian
+    spread = np.sqrt(np.abs(shape.diagonal())) + 1e-150
+    tables = [table("Correlation", shape / np.outer(spread, spread), "0.00", True)]
     if isinstance(model, CohortVpa):
         code = "0.00000" if model.links.logarithmic else "0.0000E+00"
         estimates = {"Estimate": fit.x if model.links.logarithmic else unit}
@@ -235,4 +237,6 @@ def _covariance(fit: Fit, model: Vpa) -> Page:
     spare = model.degrees_of_freedom(free)
     facts = [("Degrees of freedom", spare), ("σ²", fit.objective / spare)]
     note = "The Hessian is 2·JᵀJ, and the covariance is 2σ² times its inverse."
+    if model.corrects_errors:
+        note = "The correlations, like the standard errors, come from the errors that the residuals show."
     return Page("Covariance", "How well the parameters are determined", tables, notes=[note], facts=facts)

@@ -218,8 +218,12 @@ class Stam(Model):
     def influences(self, minimum: Minimum, inverse_hessian: Array) -> dict[str, Influence]:
         return errors.influences(self, minimum.x, inverse_hessian)
 
+    @property
+    def corrects_errors(self) -> bool:
+        return self.options.standard_errors != HESSIAN
+
     def covariance(self, minimum: Minimum, inverse_hessian: Array) -> Array:
-        if self.options.standard_errors == HESSIAN:
+        if not self.corrects_errors:
             return inverse_hessian
         return errors.covariance(self, minimum.x, inverse_hessian)
 

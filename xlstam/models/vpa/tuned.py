@@ -154,8 +154,12 @@ class TunedVpa(StockVpa):
         years = sorted(int(self.years[y]) for y, _ in self.assumed)
         return (replace(stock, assumed_years=(*years, *stock.assumed_years)),) if years else (stock,)
 
+    @property
+    def corrects_errors(self) -> bool:
+        return self.options.standard_errors != HESSIAN
+
     def covariance(self, minimum: Minimum, inverse_hessian: Array) -> Array:
-        if self.options.standard_errors == HESSIAN:
+        if not self.corrects_errors:
             return super().covariance(minimum, inverse_hessian)
         return np.sum([one.covariance for one in self.influences(minimum, inverse_hessian).values()], axis=0)
 
