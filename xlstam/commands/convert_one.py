@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -73,7 +73,9 @@ def convert_one(job: Job) -> Outcome:
 def _opened(path: Path, content: bytes) -> tuple[Book, list[str]]:
     path.write_bytes(content)
     book, notes = open_old(path, formulas=True) or (book_from_bytes(path, content), [])
-    return book if book.kind != "text" else book_from_bytes(path, open_package(book).to_bytes()), notes
+    if book.kind == "text":
+        book = replace(book_from_bytes(path, open_package(book).to_bytes()), translation=book.translation)
+    return book, notes
 
 
 def foreseen(path: Path) -> str:

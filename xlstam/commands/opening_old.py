@@ -7,7 +7,7 @@ from pathlib import Path
 
 from xlstam import limits
 from xlstam.errors import InputError, XlstamError, listed
-from xlstam.workbook.book import Book
+from xlstam.workbook.book import Book, Translation
 from xlstam.workbook.libreoffice import find_libreoffice
 from xlstam.workbook.read_text import decode, read_csv_file
 
@@ -103,13 +103,19 @@ def _open_binary(path: Path, kind: str, formulas: bool) -> Opened:
 def _open_export(path: Path, kind: str) -> Opened:
     from xlstam.workbook.read_web_page import read_web_page
     from xlstam.workbook.read_xml_spreadsheet import read_xml_spreadsheet
-    from xlstam.workbook.xls.exports import with_formulas
+    from xlstam.workbook.xls.exports import report_ambiguous_numbers, with_formulas
 
     if kind == TEXT:
-        return Book(path, "text", [read_csv_file(path)]), [
-            f"{path.name} is {kind}, and was read as one sheet."
-        ]
-    book = (read_xml_spreadsheet if kind == XML else read_web_page)(path, path.read_bytes())
+        book, how = (
+            Book(path, "text", [read_csv_file(path)]),
+            f"{path.name} is {kind}, and was read as one sheet.",
+        )
+    else:
+        book = (read_xml_spreadsheet if kind == XML else read_web_page)(path, path.read_bytes())
+        how = f"{path.name} is {kind}. Its cells were read, without their formats."
+    report = Translation([how])
+    report_ambiguous_numbers(book, report)
     if book.names or any(sheet.formulas for sheet in book.sheets):
         book = with_formulas(book)
-    return book, [f"{path.name} is {kind}. Its cells were read, without their formats."]
+    book.translation = report
+    return book, report.notes

@@ -1,10 +1,12 @@
 """Reads the web pages that databases export under the name .xls."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from email import message_from_bytes
 from html import unescape
+from itertools import groupby
 from pathlib import Path
 
 from lxml import etree, html
@@ -19,6 +21,8 @@ from xlstam.workbook.read_text import decode
 from xlstam.workbook.read_xlsx import too_many_cells
 
 _CHARSET = re.compile(rb"""(?:charset|encoding)=["']?([\w-]+)""", re.IGNORECASE)
+_LINES = ("br", "p", "div", "li", "hr", "h1", "h2", "h3", "h4", "h5", "h6")
+_BREAK, _SEAM = "\ue000", "\ue001"  # private characters: a new line, and the edge of hidden or lowered text
 
 
 def markup(content: bytes) -> str:
@@ -35,6 +39,11 @@ class _Page:
     sheet: Sheet
     texts: dict[Cell, str] = field(default_factory=dict)  # which may be numbers
     row: int = 0
+    after_table: bool = False  # a blank row then keeps what follows apart
+
+    def next_row(self) -> int:
+        self.row, self.after_table = self.row + 1 + self.after_table, False
+        return self.row
 
 
 def read_web_page(path: Path, content: bytes) -> Book:
@@ -69,20 +78,8 @@ def read_web_page(path: Path, content: bytes) -> Book:
 
 def _read_page(text: str, sheet: Sheet) -> Sheet:
     root, page = html.document_fromstring(text + "<p></p>", html.HTMLParser(huge_tree=True)), _Page(sheet)
-    etree.strip_elements(root, "script", "style", with_tail=False)
-    for node in root.iter("br"):
-        node.tail = " " + (node.tail or "")
-    after_table = False  # a blank row then keeps the next one apart
-    for node in root.iter("table", "p", "h1", "h2", "h3", "h4"):
-        if node.tag == "table" and node.find(".//table") is None:  # an outer one only lays out the page
-            page.row += 1 if after_table else 0
-            _read_table(node, page)
-            after_table = True
-        elif (
-            node.tag != "table" and not node.xpath("ancestor::table[not(.//table)]|.//table") and _words(node)
-        ):
-            page.row += 2 if after_table else 1
-            sheet.values[page.row, 1], after_table = _words(node), False
+    _simplify(root)
+    _read_flow(root, page)
     # One program wrote the page, so one number that shows its decimal mark settles the others.
     marks = {decimal_mark(words) for words in page.texts.values()} - {None}
     mark = marks.pop() if len(marks) == 1 else None
@@ -94,31 +91,92 @@ def _read_page(text: str, sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _words(node: Element) -> str:
-    return " ".join(node.text_content().split())
+def _simplify(root: Element) -> None:
+    """Mark the places where text does not run on, so that 12 with the footnote 1 is never read as 121."""
+    etree.strip_elements(root, "script", "style", "title", "xml", etree.Comment, with_tail=False)
+    for table in root.xpath("//table//table[count(.//td|.//th) < 2]"):  # a frame around one value
+        for node in table.iter("table", "tr", "td", "th", "caption"):
+            node.tag = "span"
+    for node in root.iter(etree.Element):
+        before = after = ""
+        if node.tag in _LINES:
+            before = after = _BREAK
+        elif node.tag == "sup":
+            before = "^"
+        elif node.tag == "input" and node.get("type", "text").lower() in ("text", "number"):
+            before = _legal(node.get("value"))
+        elif node.tag == "sub" or re.search(r"display:\s*none", node.get("style", ""), re.IGNORECASE):
+            before = after = _SEAM
+        if before:
+            node.text, node.tail = before + _legal(node.text), after + _legal(node.tail)
+
+
+def _legal(text: str | None) -> str:
+    return re.sub("[\x00-\x08\x0b-\x1f\ufffe\uffff]", " ", text or "")
+
+
+def _words(text: str) -> str:
+    text = re.sub(rf"(?<=\d)\s*[{_BREAK}{_SEAM}][\s{_BREAK}{_SEAM}]*(?=\d)", "; ", text)
+    return " ".join(text.replace(_SEAM, "").replace(_BREAK, " ").split())
+
+
+def _pieces(node: Element) -> Iterator[str | Element]:
+    """The text within, and the outermost tables, in order."""
+    walk = etree.iterwalk(node, events=("start", "end"))
+    for event, inner in walk:
+        if event == "end":
+            yield "" if inner is node else inner.tail or ""
+        elif inner.tag == "table":
+            walk.skip_subtree()
+            yield inner
+        else:
+            yield inner.text or ""
+
+
+def _read_flow(node: Element, page: _Page) -> None:
+    for is_text, pieces in groupby(_pieces(node), lambda piece: isinstance(piece, str)):
+        if is_text:
+            for line in filter(None, map(_words, "".join(pieces).split(_BREAK))):
+                page.sheet.values[page.next_row(), 1] = line
+        else:
+            for table in pieces:
+                _read_table(table, page)
 
 
 def _read_table(table: Element, page: _Page) -> None:
+    """A table within a cell goes under that cell's row."""
     sheet, covered = page.sheet, dict[int, int]()  # the last row that a tall cell takes in each column
-    if (caption := table.find("caption")) is not None and _words(caption):
-        page.row += 1
-        sheet.values[page.row, 1] = _words(caption)
-    for line in table.iter("tr"):
-        page.row, column = page.row + 1, 1
-        for item in line.iter("td", "th"):
-            while covered.get(column, 0) >= page.row:
+    if (caption := table.find("caption")) is not None:
+        _read_flow(caption, page)
+    for line in _own(table, "tr"):
+        items, column = _own(line, "td", "th"), 1
+        frames = [item for item in items if item.find(".//table") is not None]
+        if not frames or any(_words(item.text_content()) for item in items if item not in frames):
+            page.next_row()
+        for item in items:
+            while covered.get(column, 0) >= page.row > 0:
                 column += 1
             height, width = (
                 min(int(n), 1000) if n.isdecimal() and int(n) else 1
-                for n in (item.get("rowspan", ""), item.get("colspan", ""))
+                for n in (item.get("rowspan", "").strip(), item.get("colspan", "").strip())
             )
             if column + width > LAST_COLUMN or page.row > LAST_ROW or len(page.texts) > limits.CELLS:
                 raise too_many_cells(sheet)
-            if height * width > 1:
+            if height * width > 1 and not frames:
                 sheet.merged.append(Range(page.row, column, page.row + height - 1, column + width - 1))
                 covered |= dict.fromkeys(range(column, column + width), page.row + height - 1)
-            _read_cell(item, (page.row, column), page)
+            if item not in frames:
+                _read_cell(item, (page.row, column), page)
             column += width
+        for item in frames:
+            covered.clear()
+            _read_flow(item, page)
+    page.after_table = page.row > 0
+
+
+def _own(parent: Element, *tags: str) -> list[Element]:
+    """Without those of the tables within it."""
+    return [node for node in parent.iter(*tags) if next(node.iterancestors(parent.tag)) is parent]
 
 
 def _read_cell(item: Element, cell: Cell, page: _Page) -> None:
@@ -126,7 +184,9 @@ def _read_cell(item: Element, cell: Cell, page: _Page) -> None:
     sheet, exact = page.sheet, parse_number(item.get("x:num") or item.get("sdval") or "", ".")
     if exact is not None:
         sheet.values[cell] = exact
-    elif (words := _words(item)) and re.search(r"mso-number-format:\s*['\"]?\\?@", item.get("style", "")):
+    elif (words := _words(item.text_content())) and re.search(
+        r"mso-number-format:\s*['\"]?\\?@", item.get("style", "")
+    ):
         sheet.values[cell] = words
     elif words:
         page.texts[cell] = words

@@ -21,11 +21,20 @@ def split_rows(text: str) -> tuple[str, Rows]:
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = _delimiter(text[:100_000])
-    if delimiter == SPACES and not declared:
-        rows = _by_spaces(text)
-    else:
-        rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+    rows = _by_spaces(text) if delimiter == SPACES and not declared else _by_delimiter(text, delimiter)
     return delimiter, _with_corner(rows)
+
+
+def _by_delimiter(text: str, delimiter: str) -> Rows:
+    """A stray quotation mark must not swallow the rows after it. An added last line shows if one has."""
+    ended = text.removesuffix("\n") + "\n."
+    *rows, last = csv.reader(io.StringIO(ended), delimiter=delimiter, skipinitialspace=True)
+    if delimiter == "\t" and (last != ["."] or any("\t" in x and "\n" in x for row in rows for x in row)):
+        # Databases write tabs with no quoting.
+        return [[re.sub(r'^"(.*)"$', r"\1", x) for x in line.split("\t")] for line in text.split("\n")]
+    if last != ["."]:
+        raise csv.Error(f"a quotation mark in row {len(rows) + 1} is never closed")
+    return rows
 
 
 def is_one_table(rows: Rows) -> bool:

@@ -7,12 +7,14 @@ import sys
 import time
 import zipfile
 
+import openpyxl
 import pytest
 import xlrd
 import xlwt
 from pyopenvba import ExcelFile
 from pyopenvba.cfb import CFB
 
+import xlstam
 from tests.support import need, need_libreoffice, schema_errors, shared
 from tests.workbook.xls import builder as b
 from xlstam.commands.opening import open_book
@@ -20,7 +22,10 @@ from xlstam.errors import InputError, XlstamError
 from xlstam.formula.calculate import recompute
 from xlstam.workbook import libreoffice
 from xlstam.workbook.book import NOT_CALCULATED
+from xlstam.workbook.graft import open_package
+from xlstam.workbook.libreoffice import convert_files
 from xlstam.workbook.package import Package
+from xlstam.workbook.read import read_book
 from xlstam.workbook.xls.formulas import mended
 from xlstam.workbook.xls.records import read_records
 
@@ -258,3 +263,35 @@ def test_a_libreoffice_that_hangs_is_stopped_with_its_children(tmp_path, monkeyp
         libreoffice.convert_files([program], "xlsx", tmp_path, seconds=0.2)
     time.sleep(1.2)
     assert not (tmp_path / "alive").exists()
+
+
+def test_the_data_tables_of_an_ods_become_excels(tmp_path):
+    need_libreoffice()
+    x = b.Xls()
+    x.put(A1=2, A2=3, C2=5, C3=7, D5=10, E5=20, C6=1, C7=4, D9=6, E9=8)
+    for cell in ("D1", "C5", "C10"):
+        x.formula(cell, b.ref("A1") + b.ref("A2") + b.TIMES, 6.0)
+    x.data_table("D2:D3", [15, 21], column_input="A1")
+    x.data_table("D6:E7", [10, 20, 40, 80], row_input="A1", column_input="A2")
+    x.data_table("D10:E10", [12, 16], row_input="A2")
+    convert_files([x.save(tmp_path / "a.xls")], "ods", tmp_path)
+    (file,) = xlstam.convert(tmp_path / "a.ods", tmp_path / "out").files
+    assert (file.ok, file.counts["data_tables"], file.counts["compared"]) == (True, 3, 11)
+    table = read_book(file.output).sheets[0].formulas[6, 4]
+    assert dict(table.attributes).items() >= {"ref": "D6:E7", "dt2D": "1", "r1": "A1", "r2": "A2"}.items()
+    assert schema_errors(file.output) == []
+
+
+def test_an_xls_keeps_the_1904_date_system(tmp_path, monkeypatch):
+    """Day 365 is in 1904, a leap year. In the other system it is in 1900."""
+    need_libreoffice()
+    x = b.Xls()
+    x.book.dates_1904 = True
+    x.put(A1=365)
+    x.formula("A2", b.ref("A1") + b"\x41\x45\x00", 1904.0)  # YEAR
+    (file,) = xlstam.convert(x.save(tmp_path / "mac.xls"), tmp_path / "out").files
+    assert (file.ok, file.counts["compared"]) == (True, 1)
+    assert openpyxl.load_workbook(file.output).epoch.year == 1904
+    monkeypatch.setenv("XLSTAM_SOFFICE", "")
+    copy = open_package(open_book(tmp_path / "mac.xls")[0]).to_bytes()
+    assert openpyxl.load_workbook(io.BytesIO(copy)).epoch.year == 1904

@@ -1,13 +1,29 @@
-"""Makes a workbook of a web page or an XML spreadsheet that has formulas or names."""
+"""Makes a workbook of a web page, an XML spreadsheet or a text file."""
 
 from xlstam.errors import InputError
-from xlstam.workbook.book import Book, Translation
+from xlstam.workbook.book import Book, CellError, Translation
 from xlstam.workbook.graft import WORKBOOK_ORDER, open_package
 from xlstam.workbook.package import child, section
 from xlstam.workbook.patch import set_formulas, set_values
 from xlstam.workbook.read import book_from_bytes
 from xlstam.workbook.write_cells import escaped
 from xlstam.workbook.xls.tables import built_in
+
+
+def report_ambiguous_numbers(book: Book, report: Translation) -> None:
+    """A copy holds them in quotation marks, so that nothing takes them for numbers later."""
+    for sheet in book.sheets:
+        if found := {
+            cell: value
+            for cell, value in sheet.values.items()
+            if isinstance(value, CellError) and value.code.startswith("'")
+        }:
+            first = next(iter(found.values()))
+            report.note(
+                f"{sheet.where(*found)}: a number that can be read in two ways is kept as text, such as "
+                f"{first}. {first.reason}",
+                loss=True,
+            )
 
 
 def with_formulas(source: Book) -> Book:
@@ -29,5 +45,5 @@ def with_formulas(source: Book) -> Book:
             entry.set("localSheetId", str(titles.index(name.sheet)))
     section(root, "calcPr", WORKBOOK_ORDER).attrib.update(source.calculation)
     book = book_from_bytes(source.path, package.to_bytes())
-    book.converted, book.translation = True, Translation()
+    book.converted = True
     return book

@@ -13,6 +13,7 @@ from xlstam.workbook.patch import set_formulas, set_values
 from xlstam.workbook.read_xlsx import too_many_cells
 from xlstam.workbook.xls.formulas import Proof, mended, unread
 from xlstam.workbook.xls.losses import counted, features, report_formulas
+from xlstam.workbook.xls.ods_tables import data_tables
 from xlstam.workbook.xls.upgrade import finished, repair, translated
 
 _TABLE, _OFFICE = (f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office"))
@@ -20,7 +21,7 @@ _TEXT, _TITLE = r'"(?:[^"]|"")*"', r"(?:'(?:[^']|'')+'|[\w.]+)"
 _SHEET_RANGE = re.compile(rf"{_TEXT}|(?<![\w.$!])(?!\$?[A-Z]{{1,3}}\$?\d+:)({_TITLE}):({_TITLE})!|{_TITLE}")
 _CALL = re.compile(rf"{_TEXT}|'(?:[^']|'')*'|([\w.]+)\(")
 _ERROR = re.compile(rf"{_TEXT}|(#(?:NULL!|DIV/0!|VALUE!|NUM!|N/A))")
-_FOREIGN = re.compile(r"MULTIPLE\.OPERATIONS$|(?:ORG|COM)\.|DDE$|STYLE$|CURRENT$")
+_FOREIGN = re.compile(r"MULTIPLE\.OPERATIONS$|TABLE$|(?:ORG|COM)\.|DDE$|STYLE$|CURRENT$")
 
 
 def upgrade_ods(path: Path, content: bytes) -> tuple[Book, list[str]]:
@@ -73,6 +74,9 @@ def _restore(package: Package, sheet: Sheet, table: Element) -> Proof:
     """Give the sheet the original's numbers, and mark the formulas that LibreOffice has mangled."""
     held, proof = dict(_cells(table, sheet)), Proof()
     changes: dict[Cell, Formula | None] = dict.fromkeys(sheet.formulas)  # it writes TRUE as a formula
+    tables = data_tables({cell: node.get(f"{_TABLE}formula", "") for cell, node in held.items()})
+    changes |= {table.origin: table for table in tables}
+    in_tables = {cell for table in tables if table.extent for cell in table.extent.cells()}
     numbers = {}
     for cell, node in held.items():
         stored, source, draft = (
@@ -88,7 +92,7 @@ def _restore(package: Package, sheet: Sheet, table: Element) -> Proof:
             and sheet.values.get(cell) != float(stored)
         ):
             numbers[cell] = float(stored)
-        if not source:
+        if not source or cell in in_tables:
             continue
         text = _as_in_excel(draft.text) if draft else ""
         if fault := _fault(source, text):
