@@ -53,20 +53,15 @@ def lesson(replicates: int = 2000) -> None:
     book = open_book(LESSON, formulas=True)[0]
     sheet = next(sheet for sheet in book.sheets if sheet.name == "STAM model")
     ((row, column),) = (cell for cell, value in sheet.values.items() if value == "SSB")
-    methods = {
-        "--own-sample": ({"own_sample": True}, {}),
-        "--raw-residuals": ({"raw_residuals": True}, {"Bootstrap errors": "residuals by age"}),
-    }
-    for name, (options, settings) in methods.items():
-        with tempfile.TemporaryDirectory() as folder:
-            settings = settings | {"Bootstrap method": "WD22"}
-            fitted = xlstam.fit(LESSON, Path(folder) / "fit.xlsx", bootstrap=replicates, settings=settings)
-        theirs = fitted.bootstrap.percentiles("ssb")[["5%", "50%", "95%"]].to_numpy()
-        watch = f"{address(row + 1, column)}:{address(row + len(theirs), column)}"
-        solution = solve_book(book, SolveRequest(watch=watch, bootstrap=replicates, **options))[0]
-        gaps = np.abs(solution.watched[["5%", "50%", "95%"]].to_numpy() - theirs)
-        show(f"STAM lesson, solve {name} beside fit: SSB percentiles", f"{(gaps / theirs).max():.2%} apart")
-        show("  as a share of the 90% interval", f"{(gaps.max(axis=1) / np.ptp(theirs, axis=1)).max():.1%}")
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {"Bootstrap method": "WD22"}
+        fitted = xlstam.fit(LESSON, Path(folder) / "fit.xlsx", bootstrap=replicates, settings=settings)
+    theirs = fitted.bootstrap.percentiles("ssb")[["5%", "50%", "95%"]].to_numpy()
+    watch = f"{address(row + 1, column)}:{address(row + len(theirs), column)}"
+    solution = solve_book(book, SolveRequest(watch=watch, bootstrap=replicates, own_sample=True))[0]
+    gaps = np.abs(solution.watched[["5%", "50%", "95%"]].to_numpy() - theirs)
+    show("STAM lesson, solve --own-sample beside fit: SSB percentiles", f"{(gaps / theirs).max():.2%} apart")
+    show("  as a share of the 90% interval", f"{(gaps.max(axis=1) / np.ptp(theirs, axis=1)).max():.1%}")
 
 
 def beside_stand_in(folder: Path) -> None:

@@ -43,3 +43,8 @@ def test_a_name_where_no_text_is_near():
 def test_ranges_hold_exactly_the_cells():
     keys = [(0, *cell) for text in ("A1:C3", "A5", "E2:E4") for cell in Range.parse(text).cells()]
     assert cells_text(Contents(book_of({})), keys, 0) == "A1:C3,A5,E2:E4"
+
+
+def test_ranges_run_across_where_that_is_shorter():
+    keys = [(0, *cell) for text in ("A1:E1", "B2", "D2") for cell in Range.parse(text).cells()]
+    assert cells_text(Contents(book_of({})), keys, 0) == "A1:E1,B2,D2"

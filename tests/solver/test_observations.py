@@ -133,3 +133,8 @@ def test_why_there_is_no_bootstrap(term, objective, reason):
     assert solution.models[0].status == "solved" and not solution.ok
     assert reason in solution.warnings[-1]
     assert solution.to_json()["bootstrap"] == {"replicates": 0, "failed": 0}
+
+
+@pytest.mark.parametrize(("text", "blocks"), [("no survey", 1), ("n.d.", 1), ("Autumn survey", 2)])
+def test_a_heading_ends_a_series_but_a_word_for_missing_does_not(text, blocks):
+    assert len(resampled(FITTED | {"C10": text}, "=SUMXMY2(C1:C20,D1:D20)")) == blocks

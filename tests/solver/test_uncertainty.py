@@ -237,3 +237,53 @@ def test_year_effects_are_pointed_out_and_can_be_kept():
     assert "--whole-rows" in apart.notes[0] and not whole.notes
     assert whole.bootstrap.cells.std() == pytest.approx(stats.sem(table.mean(axis=0)), rel=0.12)
     assert apart.bootstrap.cells.std() == pytest.approx(stats.sem(table.ravel()), rel=0.12)
+
+
+@pytest.mark.parametrize("first", ["=0", "=0.5*F1"])
+def test_last_years_residual_stays_as_observed_in_this_years_fitted_value(first):
+    """Autocorrelated errors about a mean: y[t] = mean + rho × (y[t-1] - mean), a line in y[t-1]."""
+    y = 5 + np.convolve(NOISE[2], [1, 0.6], "same")
+    cells = {"A1": 4.0, "A2": 0.1} | column("C", y.tolist()) | down("F", "=C#-$A$1")
+    cells |= down("G", "=F#-$A$2*F@", range(2, 21)) | {"G1": first}
+    drawn = study(cells, "=SUMSQ(G1:G20)", bootstrap=4, raw_residuals=True)
+    weights = np.array([0.5 * (first != "=0"), *np.ones(N - 1)])
+
+    def fitted(mean, rho):
+        return mean + rho * np.concatenate([[0], y[:-1] - mean])
+
+    def fit(new):
+        return optimize.least_squares(
+            lambda x: weights * (new - fitted(*x)), [5, 0], xtol=1e-15, ftol=1e-15
+        ).x
+
+    used, centre = np.flatnonzero(weights), fitted(*fit(y))
+    for i, found in enumerate(drawn.bootstrap.cells):
+        new = y.copy()
+        new[used] = centre[used] + (weights * (y - centre))[used][draws(i, used.size)] / weights[used]
+        assert found == pytest.approx(fit(new), abs=1e-5)
+
+
+@pytest.mark.parametrize(("sigma", "changing"), [("3", "A1:A2"), ("A3", "A1:A3")])
+def test_a_product_of_densities_is_a_likelihood(sigma, changing):
+    cells = LINE_FIT | {"A3": 1.0} | down("F", f"=NORMDIST(C#,D#,{sigma},FALSE)")
+    found = study(cells, "=PRODUCT(F1:F20)", changing, goal="max", profile="E1")
+    limit = stats.chi2.ppf(0.95, 1)
+    sd, reach = (3, limit) if sigma == "3" else (math.sqrt(RSS / N), N * math.expm1(limit / N))
+    error = sd * math.sqrt(AT_25 @ INVERSE @ AT_25)
+    assert found.watched[0].standard_error == pytest.approx(error, rel=1e-5)
+    assert found.profiles[0].upper == pytest.approx(AT_25 @ BEST + math.sqrt(reach) * error, rel=1e-5)
+
+
+def test_a_curve_that_is_sometimes_best_flat():
+    """Then its slope has no limit, and its plateau is the geometric mean."""
+    recruits = 400 * X / (0.1 + X) * np.exp(0.2 * NOISE[2])
+    cells = LINE | {"A1": 3000, "A2": 0.1, "E1": "=A1*A2"} | column("C", recruits.tolist())
+    cells |= down("D", "=$A$1*B#/(1+B#/$A$2)") | down("F", "=LN(C#/D#)")
+    solution = solved(cells, "=SUMSQ(F1:F20)", watch="E1", bootstrap=12, raw_residuals=True)
+    (model,) = solution.models
+    drawn, (slope, half) = model.uncertainty.bootstrap, (cell.after for cell in model.cells)
+    fitted = slope * X / (1 + X / half)
+    plateaus = np.array([stats.gmean(fitted * (recruits / fitted)[draws(i)]) for i in range(12)])
+    flat = drawn.cells[:, 0] > 30 * slope
+    assert flat.any() and drawn.watched[flat, 0] == pytest.approx(plateaus[flat], rel=1e-3)
+    assert drawn.failed == 0 and "ran far from their estimates: A1" in solution.warnings[-1]

@@ -20,6 +20,7 @@ FEWEST = 3  # observations in a block
 _POOL = 6  # observations, for a column to be drawn from by itself
 _SERIES = 8  # numbers that each meet a changing cell of their own are a series of states, and not priors
 _NOT_DATA = re.compile(r"\bprior|\bpenal", re.IGNORECASE)
+_GAP = re.compile(r"\W*(missing|no\b|not\b|none|null|nodata|n\.?[ad]\b|closed|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Found:
     squares: int  # in the objective
     other_terms: int  # logarithms of fitted values outside the squares, if the objective is not all squares
     is_all_squares: bool
+    is_their_sum: bool  # and not its logarithm, say
     variance_cells: tuple[int, ...]  # among the changing cells
 
 
@@ -75,7 +77,7 @@ def find_blocks(problem: Problem, x: Vector) -> Found:
     count = int((squares.weights > 0).sum())
     others = 0 if squares.is_all else squares.other_logarithms
     variances = np.flatnonzero(squares.variance_cells).tolist() if count else []
-    return Found(blocks, count, others, squares.is_all, tuple(variances))
+    return Found(blocks, count, others, squares.is_all, squares.is_sum, tuple(variances))
 
 
 def _sums(structure: Structure, computed: Mapping[Node, Key], bits: Mapping[Node, int]) -> list[int]:
@@ -105,9 +107,7 @@ def _lines(problem: Problem, keys: Iterable[Key]) -> Iterator[_Line]:
         for key in sorted(members):
             gap = range(run[-1][along] + 1, key[along]) if run else ()
             between = (stored.get((sheet, i, at) if along == 1 else (sheet, at, i)) for i in gap)
-            if any(
-                isinstance(value, str) and len(value) > 3 and value.lower() != "missing" for value in between
-            ):
+            if any(isinstance(text, str) and len(text) > 3 and not _GAP.match(text) for text in between):
                 yield _Line(tuple(run), along)
                 run = []
             run.append(key)

@@ -69,7 +69,9 @@ def bootstrap(
             )
             method = f"Weighted residuals are drawn with replacement, {treated}."
     variances = observed.found.variance_cells
-    task = Replicates(surface, Plan(x, unit, variances, draw, effort.seed, effort.seconds / 10), residuals)
+    least = 0.0 if observed.found.is_their_sum else -np.inf
+    plan = Plan(x, unit, variances, least, draw, effort.seed, effort.seconds / 10)
+    task = Replicates(surface, plan, residuals)
     rows = np.concatenate(effort.workers.map(task, batches(wanted.replicates, _BATCH), "Bootstrap"))
     if np.isnan(rows[:, 0]).all():
         raise NoBootstrap(f"none of the {wanted.replicates:,} refits converged.")

@@ -1,4 +1,4 @@
-"""Other starts for a search that ended at a cliff or on a floor, as where a stock has died out."""
+"""Other starts for a search that began or ended at a cliff or on a floor, as where a stock has died out."""
 
 import math
 
@@ -24,7 +24,7 @@ def past_a_cliff(
     problem = surface.problem
     if problem.whole.any() or start.size > _MOST_CELLS or surface.seconds_left <= 0:
         return None
-    if np.abs(best.x).max() > HUGE or not _is_suspect(surface, best, finished):
+    if np.abs(best.x).max() > HUGE or not _is_suspect(surface, start, best, finished):
         return None
     allowance, found = surface.effort + _EFFORT, best
     try:
@@ -47,7 +47,7 @@ def _clearly_better(new: Point, old: Point) -> bool:
     return not new.violation and (bool(old.violation) or new.loss < old.loss - _GAIN * abs(old.loss) - 1e-12)
 
 
-def _is_suspect(surface: Surface, best: Point, finished: bool) -> bool:
+def _is_suspect(surface: Surface, start: Vector, best: Point, finished: bool) -> bool:
     problem, x = surface.problem, best.x
     if 0 <= best.loss < 1e-12 and not best.violation:
         return False  # a target that is met
@@ -56,8 +56,10 @@ def _is_suspect(surface: Surface, best: Point, finished: bool) -> bool:
         return False
     if not finished or best.violation or problem.model.sense == "value":
         return True
+    # On a floor the slope leads anywhere, such as to a stock that swings wildly and so just survives.
     tape = Tape()
     problem.traced(x, surface.symbols, tape)
+    problem.traced(start, surface.symbols, tape)
     inside = (x > problem.lower) & (x < problem.upper) & (not problem.rows)
     still_sloping = np.abs(surface.gradient(x) * x)[inside].max(initial=0.0) > 1e-3 * abs(best.loss)
     return tape.floored or bool(still_sloping)

@@ -149,6 +149,14 @@ def _moved(key: Key, step: _Step, times: int = 1) -> Key:
 
 def ranges_of(keys: Iterable[Key]) -> list[tuple[int, Range]]:
     """These cells and no others, as few rectangles, each with its sheet."""
+    keys = list(keys)
+    turned = _rectangles((sheet, column, row) for sheet, row, column in keys)
+    across = [(sheet, Range(one.left, one.top, one.right, one.bottom)) for sheet, one in turned]
+    return min(_rectangles(keys), across, key=len)
+
+
+def _rectangles(keys: Iterable[Key]) -> list[tuple[int, Range]]:
+    """Runs down each column, joined where they stand side by side."""
     runs = []
     by_column = enumerate(sorted((sheet, column, row) for sheet, row, column in keys))
     for (sheet, column, _), run in groupby(by_column, lambda item: (*item[1][:2], item[1][2] - item[0])):

@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -19,6 +20,8 @@ from xlstam.solver.search import HUGE, Search
 _PATHS = 12  # through the formulas, that are kept compiled
 _LOOSER = 1e3  # than a fit's tolerance: a refit ends within some 1e-5 standard errors of its minimum
 _RESTARTS = 6
+_LEVEL = 1e-2  # a gain in log likelihood that does not repay following a ridge any further
+RUNAWAY = 10.0  # times its size, for a cell to have run away
 _POLE = 1e6  # a gradient that a search only meets where the loss has no floor, as when a sigma goes to 0
 _STEEP = 1e2  # one that is enough to suspect it, where there are variances to hold
 
@@ -63,12 +66,15 @@ class Varied(Surface, ABC):
 
 
 class Refitter:
-    def __init__(self, surface: Varied, x: Vector, unit: float, variances: Sequence[int] = ()) -> None:
+    def __init__(
+        self, surface: Varied, x: Vector, unit: float, variances: Sequence[int] = (), least: float = -math.inf
+    ) -> None:
         """`x` is the optimum for the surface's present numbers; `unit` is as in Covariance.
 
         If a refit sends a variance to zero, it is done again with the cells `variances` held.
+        A loss below `least` lies beyond a pole, as when the fitted value in (obs - fit)² / fit is negative.
         """
-        self._variances = variances
+        self._variances, self._least = variances, least
         self.surface, self.x, self._unit = surface, x, unit * _LOOSER
         problem, self._graph = surface.problem, surface.graph(x)
         self._quick = bool(
@@ -92,7 +98,7 @@ class Refitter:
         np.multiply(z, self._scale, out=function.inputs[0])
         function.run()
         (found,) = function.outputs
-        valid = found[0] == 0 and math.isfinite(found[1])
+        valid = found[0] == 0 and math.isfinite(found[1]) and found[2] >= self._least
         return found[2] / self._unit if valid else math.nan, found[3:] * self._per_unit
 
     def hessian(self, z: Vector) -> Vector:
@@ -106,7 +112,13 @@ class Refitter:
         found = minimise(self, z, lower, upper, inverse, 1)
         if found.converged or self._at_a_pole(found):
             return found
-        return minimise(self, found.x, lower, upper, None, _RESTARTS)
+        found = minimise(self, found.x, lower, upper, None, _RESTARTS)
+        if found.converged or not (np.abs(found.x) > RUNAWAY * np.maximum(np.abs(z), 1.0)).any():
+            return found
+        # A ridge with no top, as when a stock-recruit curve is best flat and its slope grows for ever.
+        further = minimise(self, found.x, lower, upper, None, _RESTARTS)
+        level = 0 < (found.value - further.value) * _LOOSER < _LEVEL
+        return replace(further, converged=further.converged or level)
 
     def refit(self, values: Vector, seconds: float, start: Vector | None = None) -> Vector | None:
         """The optimum for these given numbers, or None if none is found."""

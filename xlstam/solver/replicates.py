@@ -22,6 +22,7 @@ class Plan:
     x: Vector  # the optimum
     unit: float  # see Covariance
     variances: Sequence[int]  # see Refitter
+    least: float  # likewise
     draw: Draw
     seed: int
     seconds: float  # for one refit
@@ -35,7 +36,7 @@ class Replicates:
         self._surface, self._plan, self._residuals = surface, plan, None
         if isinstance(plan.draw, DrawnResiduals) and isinstance(surface, WithObservations):
             self._residuals = residuals or Residuals(surface, plan.x)
-        self._refitter = Refitter(surface, plan.x, plan.unit, plan.variances)
+        self._refitter = Refitter(surface, plan.x, plan.unit, plan.variances, plan.least)
 
     def __reduce__(self) -> tuple[Any, ...]:
         surface = self._surface

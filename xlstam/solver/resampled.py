@@ -17,6 +17,7 @@ from xlstam.solver.observations import Structure
 
 # What an expression is a part of: the residual of the observation with this number, or one of these.
 _MODEL, _ESTIMATE, _HELD = -1, -2, -3
+_LAGGED = -4  # another observation's residual within a fitted value, as with autocorrelated errors
 _Use = tuple[Node, int]
 
 
@@ -42,7 +43,14 @@ class Resampled:
                 if weight > self.weights.get(i, 0.0):
                     self.residuals[i], self.weights[i] = residual.node, float(weight)
         self.estimates: set[Node] = set()
-        self._fitted = {node for meeting in meetings for node in meeting.fitted}
+        self._fitted = defaultdict[int, set[Node]](set)  # the parts of each observation's fitted value
+        for meeting in meetings:
+            self._fitted[number[meeting.key]].update(meeting.fitted)
+        self._any_fitted = set[Node]().union(*self._fitted.values())
+        self._with_residual = set(self._owners)
+        for node in structure.order:
+            if not self._with_residual.isdisjoint(node.inner):
+                self._with_residual.add(node)
         self._apart: set[Node] = set()  # parts of a residual that do not hold its observation
         self._find_estimates()
 
@@ -68,6 +76,11 @@ class Resampled:
                 for lower in node.inner:
                     arriving[lower] |= own
 
+    def _is_apart(self, node: Node, part: int) -> bool:
+        if part < 0:
+            return node in self._apart
+        return node in self._fitted.get(part, self._any_fitted) or not self._holds[node] >> part & 1
+
     def rebuilt(
         self, expressions: Sequence[Any], new: Any, *, residuals: bool = True, estimates: bool = True
     ) -> list[Any]:
@@ -81,11 +94,13 @@ class Resampled:
                 return node, part
             if node in self.estimates:
                 return node, _ESTIMATE if estimates else _HELD
+            apart = self._is_apart(node, part)
+            if part == _LAGGED or (part >= 0 and apart):
+                return node, _LAGGED if node in self._with_residual else _MODEL
             if node in self._owners and residuals:
                 return node, self._owners[node]
             # Whether an observation is missing is decided by the real one.
             is_guard = node.op in TESTS and node not in moving
-            apart = node in self._apart if part < 0 else node in self._fitted or not holds[node] >> part & 1
             return node, _MODEL if is_guard or apart else part
 
         def beneath(item: _Use) -> list[_Use]:
@@ -97,7 +112,9 @@ class Resampled:
         for item in ordered(roots, beneath):
             node, part = item
             if (i := self._leaves.get(node)) is not None:
-                built[item] = ca.SX(self._structure.values[i]) if part in (_MODEL, _HELD) else symbols[i]
+                built[item] = (
+                    ca.SX(self._structure.values[i]) if part in (_MODEL, _HELD, _LAGGED) else symbols[i]
+                )
             elif holds[node]:
                 built[item] = node.applied_to([built[lower] for lower in beneath(item)])
             else:

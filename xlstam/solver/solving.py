@@ -146,7 +146,7 @@ def _best_point(surface: Surface, start: Point, effort: Effort) -> tuple[Point, 
         problem.notes.append(f"{same} of {len(ends)} starts reached the best value found.")
     if not linear and (other := past_a_cliff(surface, first, best, finished, random)):
         problem.notes.append(
-            f"The first search ended at a cliff or on a floor, with an objective of "
+            f"The first search met a cliff or a floor, and ended with an objective of "
             f"{surface.exact(best.x)[0]:.8g}. A search from another start did better."
         )
         best, finished, methods = other

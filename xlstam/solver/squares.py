@@ -173,11 +173,28 @@ class Squares:
         others = (direct[: self._changing] != 0) & ~self._weighting
         return bool(np.isclose(loss, mirrored, rtol=1e-9, atol=0).all() and not others.any())
 
+    @property
+    def is_sum(self) -> bool:
+        """Whether the loss is just the weighted sum of the squares."""
+        loss = self._evaluate(self._point, self._at)[0][0]
+        return self.is_all and bool(np.isclose(loss, self.weights @ self._point**2, rtol=1e-9, atol=0))
+
     @cached_property
     def other_logarithms(self) -> int:
         """How many logarithms of fitted values stand outside the residuals, as in a multinomial."""
         logarithms = [node for node in self.top if node.op in LOGARITHMS and node not in self._replacements]
         return sum(self._moves(node) and self.top[node] is node.expression for node in logarithms)
+
+    @cached_property
+    def is_product(self) -> bool:
+        """Whether the objective is the likelihood itself, a product of densities, and not its logarithm."""
+        above = {node.op for node in self.top if node not in self._replacements and self._moves(node)}
+        if self._loss.op != ca.OP_NEG or ca.OP_EXP not in above or not above.isdisjoint(LOGARITHMS):
+            return False
+        # Then larger residuals multiply it by just what their weights foretell.
+        loss, wider = (self._evaluate(k * self._point, self._at)[0][0] for k in (1.0, 1.1))
+        fall = (1.1**2 - 1) * float(self.weights @ self._point**2) / -loss
+        return bool(loss < 0 and np.isclose(wider / loss, np.exp(-fall), rtol=1e-6, atol=0))
 
     @cached_property
     def likelihood_scale(self) -> float | None:

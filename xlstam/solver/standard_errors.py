@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -77,6 +77,8 @@ def covariance(
             "the objective is neither a sum of squares nor a normal likelihood. "
             "If it is another likelihood, say so with --likelihood."
         )
+    if squares.is_product:
+        return _of_product(surface, x)
     used = np.flatnonzero(squares.weights > 0)
     if (scale := squares.likelihood_scale) is None:
         weighted = squares.expressions[used.tolist()] * np.sqrt(squares.weights[used])
@@ -95,6 +97,13 @@ def _of_likelihood(surface: Surface, x: Vector, scale: float, about: str) -> Cov
     directions = free_directions(surface, x, surface.hessian(x) / scale)
     best = surface.problem.loss(surface.exact(x)[0])
     return Covariance(directions, 1.0, math.inf, lambda _, loss: 2 * (loss - best) / scale, scale, about)
+
+
+def _of_product(surface: Surface, x: Vector) -> Covariance:
+    best = surface.problem.loss(surface.exact(x)[0])
+    about = "Standard errors are from the Hessian, taking the objective as a product of normal densities."
+    found = _of_likelihood(surface, x, -best, about)
+    return replace(found, deviance=lambda _, loss: -2 * float(np.log(loss / best)))
 
 
 def _of_squares(

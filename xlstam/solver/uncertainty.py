@@ -14,6 +14,7 @@ from xlstam.solver.graph import Surface
 from xlstam.solver.observed import NoBootstrap, Observed, Resampling
 from xlstam.solver.problem import Problem
 from xlstam.solver.profile import Profile, multiplier, profile
+from xlstam.solver.refit import RUNAWAY
 from xlstam.solver.saved_models import SolverModel
 from xlstam.solver.standard_errors import Covariance, NoErrors, covariance
 from xlstam.solver.starts import Effort
@@ -23,6 +24,7 @@ PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)
 _CONSTANT = "does not depend on the changing cells"
 _FLAT = 1e-7  # a relative error that only rounding can have made
 _NARROW = 0.5  # a bootstrap spread below this share of the standard error is suspect
+_TAIL = 0.025  # the share of replicates that reaches the outer percentiles
 _ENOUGH = 20  # replicates, to judge a spread by
 
 
@@ -160,6 +162,13 @@ def _doubts(
         cell.key for cell, gaps in zip(watched, lost, strict=True) if gaps and math.isfinite(cell.value)
     ]:
         doubts.append(f"In some replicates these were not numbers, which is left out: {observed.text(keys)}.")
+    sizes = np.maximum(np.abs(observed.x), found.cell_errors if found else np.nan)
+    far = np.abs(drawn.cells - observed.x) > RUNAWAY * sizes
+    if keys := [observed.problem.keys[i] for i in np.flatnonzero(far.mean(axis=0) > _TAIL)]:
+        doubts.append(
+            f"In {far.any(axis=1).sum():,} replicates these cells ran far from their estimates: "
+            f"{observed.text(keys)}. The data may set them no limit, so their outer percentiles mean little."
+        )
     if found and converged.sum() >= _ENOUGH:
         keys = [*observed.problem.keys, *(cell.key for cell in watched)]
         errors = np.concatenate([found.cell_errors, [cell.standard_error for cell in watched]])
