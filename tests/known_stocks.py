@@ -10,7 +10,9 @@ from xlstam import Stam, StamOptions, Workers, bootstrap
 from xlstam.commands.assess import assess
 from xlstam.commands.opening import open_book
 from xlstam.engine.minimise import Minimum
-from xlstam.models.interface import Fit, Model, Parameters, Source
+from xlstam.models.interface import Fit, Model
+from xlstam.models.parameters import Parameters
+from xlstam.models.source import Source
 from xlstam.models.stam.simulate import simulate_stock
 from xlstam.models.stock import Biology, StockAtAge
 

@@ -7,7 +7,7 @@ from tests.support import shared
 from xlstam.families.sam.finding import CFG_FILE
 from xlstam.families.sam.folder import read_sam_folder
 from xlstam.inputs.settings import Settings
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.models.sam.model import Sam
 
 STOCKS = (

@@ -10,7 +10,7 @@ from tests.stam_variants import AGES, WEIGHTS, Truth, logistic, noisy
 from xlstam import PredictionOptions, Restriction, Stam, StamOptions, Survey, TunedVpa
 from xlstam.families.stam.live_sheet import live_sheet as stam_sheet
 from xlstam.families.vpa.live_sheet import live_sheet as vpa_sheet
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.models.vpa.data import VpaOptions
 from xlstam.reports.live import LiveSheet
 from xlstam.workbook.graft import new_workbook

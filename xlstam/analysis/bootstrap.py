@@ -16,7 +16,8 @@ from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError, NotApplicable, listed
-from xlstam.models.interface import Fit, Model, Observations
+from xlstam.models.interface import Fit, Model
+from xlstam.models.source import Observations
 from xlstam.models.stock import StockAtAge
 
 PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from xlstam.engine.objective import Array
-from xlstam.models.interface import Doubt, Fit, Source
+from xlstam.models.interface import Doubt, Fit
+from xlstam.models.source import Source
 from xlstam.models.stock import StockAtAge, caught_fraction
 
 _BARELY_SEEN, _HALF_SEEN = 0.25, 0.5  # of the highest F, or catchability, at any age

@@ -8,7 +8,8 @@ import numpy as np
 from xlstam.analysis.error_models import ERROR_MODELS, SERIES_MODELS
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, NotApplicable, listed
-from xlstam.models.interface import OWN_LIKELIHOOD, Fit, Observations, Source
+from xlstam.models.interface import Fit
+from xlstam.models.source import OWN_LIKELIHOOD, Observations, Source
 
 CORRECTED, WD22 = METHODS = ("corrected", "WD22")
 _TRIALS = 30  # draws, to find how far errors move a sum on average

@@ -8,7 +8,8 @@ from xlstam.inputs import settings as kinds
 from xlstam.inputs.run_settings import REPLICATES
 from xlstam.inputs.settings import Settings
 from xlstam.models import influence
-from xlstam.models.interface import OWN_LIKELIHOOD, Model
+from xlstam.models.interface import Model
+from xlstam.models.source import OWN_LIKELIHOOD
 
 METHOD = kinds.choice(
     "Bootstrap method", METHODS, METHODS[0], "WD22 is the paper's. Its intervals are too narrow."

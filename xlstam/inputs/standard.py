@@ -26,7 +26,7 @@ from xlstam.inputs.surveys import TIMING as TIMING
 from xlstam.inputs.surveys import read_survey
 from xlstam.inputs.surveys import survey_from as survey_from
 from xlstam.inputs.tables import Found, by_age
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.models.stock_data import StockData, Survey
 from xlstam.workbook.book import Sheet, label
 

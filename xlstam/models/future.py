@@ -8,7 +8,7 @@ import pandas as pd
 
 from xlstam.engine.objective import Array
 from xlstam.models.biology import maturity_at
-from xlstam.models.interface import Observations, Source
+from xlstam.models.source import Observations, Source
 from xlstam.models.stock import Biology, StockAtAge, caught_fraction
 from xlstam.models.stock_data import StockData, aligned
 from xlstam.models.surveys import AlignedSurvey

@@ -1,11 +1,10 @@
 """What a model offers the analyses: fit, refit, drop observations, and the stock at age."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,95 +13,11 @@ from numpy.typing import NDArray
 from xlstam.engine.covariance import curvature, delta_method
 from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
-from xlstam.errors import DataError, NotApplicable, listed
+from xlstam.errors import NotApplicable, listed
 from xlstam.models.influence import Influence
-from xlstam.models.stock import Integers, StockAtAge
-
-OWN_LIKELIHOOD = "likelihood"  # a source's replicates come from Model.simulate
-Observations = Mapping[str, Array]  # by source name, each shaped like that source's `observed`
-
-
-@dataclass(frozen=True)
-class Source:
-    """One block of observations, [year, column], with NaN where there is none."""
-
-    name: str
-    kind: Literal["catch", "survey", "biomass", "effort", "observer", "composition", "shrinkage"]
-    years: Integers
-    columns: tuple[int | str, ...]  # ages, or one label for a series
-    observed: Array
-    errors: str  # how a bootstrap draws its errors, unless the user chooses: a key of ERROR_MODELS,
-    # or OWN_LIKELIHOOD
-    logarithmic: bool = True  # whether residuals are ln(observed / fitted), or plain differences
-    year_effects: bool = False  # whether a year's errors may go together, as a survey's do
-
-    def residuals(self, fitted: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(self.observed / fitted) if self.logarithmic else self.observed - fitted
-
-    def table(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, pd.Index(self.years, name="year"), list(self.columns))
-
-
-@dataclass(frozen=True)
-class Restriction:
-    """The user's word on one parameter. 'F 2001' may stand for 'ln F 2001', with values on its own scale."""
-
-    parameter: str
-    kind: Literal["start", "fix", "lower", "upper"]
-    value: float
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """Names, starting values and bounds. Equal bounds fix a parameter."""
-
-    names: tuple[str, ...]
-    start: Array
-    lower: Array
-    upper: Array
-
-    def restricted(self, restrictions: Collection[Restriction]) -> "Parameters":
-        start, lower, upper = self.start.copy(), self.lower.copy(), self.upper.copy()
-        for restriction in restrictions:
-            i, value = self._locate(restriction)
-            targets = {"start": [start], "fix": [lower, upper], "lower": [lower], "upper": [upper]}
-            for target in targets[restriction.kind]:
-                target[i] = value
-            if lower[i] > upper[i]:
-                raise DataError("the lower bound is above the upper one.", _setting(restriction))
-        return replace(self, start=np.clip(start, lower, upper), lower=lower, upper=upper)
-
-    def knows(self, name: str) -> bool:
-        return _key(name) in self._positions or _key(f"ln {name}") in self._positions
-
-    def position(self, name: str, setting: str) -> int:
-        """Of the parameter with this name, or of its logarithm; `setting` is blamed if there is neither."""
-        if not self.knows(name):
-            near = get_close_matches(name, self.names, 3, 0.4) or self.names
-            raise DataError(f"no parameter is called '{name}'. Some are: {listed(near)}.", setting)
-        return self._positions[_key(name) if _key(name) in self._positions else _key(f"ln {name}")]
-
-    @cached_property
-    def _positions(self) -> dict[str, int]:
-        return {_key(name): i for i, name in enumerate(self.names)}
-
-    def _locate(self, restriction: Restriction) -> tuple[int, float]:
-        name, value = restriction.parameter, restriction.value
-        position = self.position(name, _setting(restriction))
-        if _key(name) in self._positions:
-            return position, value
-        if value <= 0 and restriction.kind != "lower":
-            raise DataError(f"found {value:g}, but {name} is positive.", _setting(restriction))
-        return position, float(np.log(value)) if value > 0 else -np.inf
-
-
-def _key(name: str) -> str:
-    return "".join(name.casefold().replace("_", " ").split())
-
-
-def _setting(restriction: Restriction) -> str:
-    return f"{restriction.kind.capitalize()} {restriction.parameter}"
+from xlstam.models.parameters import Parameters, Restriction
+from xlstam.models.source import Observations, Source
+from xlstam.models.stock import StockAtAge
 
 
 class Doubt(NamedTuple):

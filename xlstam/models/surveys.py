@@ -7,7 +7,7 @@ import pandas as pd
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
-from xlstam.models.interface import Source
+from xlstam.models.source import Source
 from xlstam.models.stock import Biology, Integers
 from xlstam.models.stock_data import Survey, aligned, summed_cv
 

@@ -8,7 +8,8 @@ import pandas as pd
 from xlstam.engine.covariance import Z_95
 from xlstam.inputs.run_record import FORMAT_ROW, KEPT_DEFAULT, SHEET, as_recorded
 from xlstam.inputs.settings import Settings
-from xlstam.models.interface import Fit, Source
+from xlstam.models.interface import Fit
+from xlstam.models.source import Source
 from xlstam.reports.report import Line, Page, Plot, Table
 from xlstam.version import FORMAT_VERSION, VERSION
 from xlstam.workbook.new_sheet import BLUE, GREY, NAVY, ORANGE

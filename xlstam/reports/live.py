@@ -15,7 +15,7 @@ from xlstam.errors import InputError
 from xlstam.inputs.labels import age_label, year_label
 from xlstam.inputs.settings import written
 from xlstam.inputs.tables import Found, read_cells
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.reports.report import number_format
 from xlstam.workbook import new_sheet as styles
 from xlstam.workbook.book import Sheet, label, shown

@@ -18,7 +18,8 @@ from xlstam.analysis.diagnostics.retrospective import retrospective
 from xlstam.analysis.diagnostics.self_test import self_test, structural_error
 from xlstam.analysis.true_stock import TrueStock
 from xlstam.errors import DataError, NotApplicable
-from xlstam.models.interface import Model, Parameters
+from xlstam.models.interface import Model
+from xlstam.models.parameters import Parameters
 from xlstam.models.stam.simulate import simulate_stock
 
 OPTIONS = StamOptions(3)

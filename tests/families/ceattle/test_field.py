@@ -12,7 +12,7 @@ from tests.support import shared
 from xlstam.families.ceattle.family import live_sheets, pages, read
 from xlstam.inputs.inputs import Inputs
 from xlstam.inputs.run_settings import read_units
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.workbook.graft import new_workbook
 from xlstam.workbook.read import read_book
 

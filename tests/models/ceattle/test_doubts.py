@@ -9,7 +9,7 @@ from xlstam.models.ceattle.data import Form, Selectivity
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.simulate import Scenario, simulate
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 
 DATA = simulate(2, Scenario(range(1, 7), range(2000, 2015))).data
 

@@ -10,7 +10,7 @@ from xlstam.models.ceattle.data import Stomach
 from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.simulate import CATCHABILITY, Scenario, simulate
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 
 EXACT = Scenario(
     range(1, 6), range(2000, 2020), diet_by_year=True, index_sd=0.02, catch_sd=0.01, sample_size=5000

@@ -20,7 +20,7 @@ from xlstam.models.ceattle.options import CeattleOptions, HarvestRule
 from xlstam.models.ceattle.results import results
 from xlstam.models.ceattle.simulate import Scenario, simulate
 from xlstam.models.ceattle.sources import with_tables
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 
 DATA = simulate(2, Scenario(range(1, 6), range(2000, 2015))).data
 PREDATION = CeattleOptions(predation=1)

@@ -7,10 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from xlstam.models.ceattle.data import NO_ROWS, Form
-from xlstam.models.ceattle.model import M2_TOLERANCE, Ceattle
+from xlstam.models.ceattle.lowest import M2_TOLERANCE
+from xlstam.models.ceattle.model import Ceattle
 from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.simulate import CATCHABILITY, MEAN_RECRUITS, Scenario, simulate
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 
 PRECISE = Scenario(range(1, 7), range(2000, 2016), 0, True, index_sd=0.002, catch_sd=0.002, sample_size=10**6)
 LONG = replace(PRECISE, years=range(1960, 2020), index_sd=0.05, catch_sd=0.02, sample_size=2000)

@@ -9,7 +9,7 @@ import pytest
 
 from tests.sam_cases import sam_folder
 from xlstam.errors import DataError
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.models.sam import example
 from xlstam.models.sam.example import simulate_sam_stock
 from xlstam.models.sam.model import Sam

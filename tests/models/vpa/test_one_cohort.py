@@ -5,7 +5,7 @@ import pytest
 
 from tests.vpa_cases import assert_close, assert_compares, assert_reference, cohort_of, expected
 from xlstam.errors import DataError, InputError
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.models.vpa import cohort
 from xlstam.models.vpa.data import VpaOptions
 from xlstam.models.vpa.equations import _solution

@@ -11,7 +11,7 @@ from tests.vpa_cases import assert_close
 from xlstam.errors import DataError
 from xlstam.families.registry import VPA_METHODS
 from xlstam.families.vpa.examples import example_model
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.models.stock_data import StockData, Survey
 from xlstam.models.vpa.crosslinked import CrosslinkedVpa
 from xlstam.models.vpa.data import Effort, Observers, VpaData, VpaOptions

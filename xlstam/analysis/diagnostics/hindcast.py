@@ -13,7 +13,8 @@ from xlstam.analysis.refits import failures, require_stock
 from xlstam.analysis.true_stock import SURVEY_KINDS
 from xlstam.engine.parallel import Workers
 from xlstam.errors import NotApplicable
-from xlstam.models.interface import Fit, Source
+from xlstam.models.interface import Fit
+from xlstam.models.source import Source
 from xlstam.models.stock import StockAtAge
 
 

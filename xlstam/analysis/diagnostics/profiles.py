@@ -14,7 +14,8 @@ from xlstam.engine.minimise import minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.engine.parallel import Workers
 from xlstam.errors import DataError, NotApplicable
-from xlstam.models.interface import Fit, Model, Parameters
+from xlstam.models.interface import Fit, Model
+from xlstam.models.parameters import Parameters
 
 LIMIT_95 = 1.920729  # half the 95% point of χ² with one degree of freedom
 _STIFFNESS = 1e4  # of the spring that holds Fbar, against the likelihood's own curvature

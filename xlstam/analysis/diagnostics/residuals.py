@@ -9,7 +9,8 @@ import pandas as pd
 from xlstam.analysis.diagnostics.verdict import Verdict
 from xlstam.engine.objective import Array
 from xlstam.errors import NotApplicable, listed
-from xlstam.models.interface import Fit, Source
+from xlstam.models.interface import Fit
+from xlstam.models.source import Source
 
 LEVEL = 0.05
 _NEGLIGIBLE = 0.2  # standard deviations; runs among residuals so small mean nothing

@@ -25,7 +25,8 @@ from xlstam.engine.covariance import curvature, delta_method
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers
 from xlstam.errors import NotApplicable
-from xlstam.models.interface import Fit, Observations
+from xlstam.models.interface import Fit
+from xlstam.models.source import Observations
 from xlstam.models.stock import StockAtAge
 
 Z_90 = 1.644854

@@ -11,7 +11,7 @@ from xlstam.families.vpa.live_data import data_settings, read_live_model
 from xlstam.families.vpa.live_sources import write_source
 from xlstam.families.vpa.live_stock import Page, write_population
 from xlstam.inputs.inputs import Inputs
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.models.stock import caught_fraction
 from xlstam.models.vpa.cell_rules import Cell
 from xlstam.models.vpa.model import Vpa

@@ -1,7 +1,6 @@
 """CEATTLE as the analyses see it."""
 
 import math
-import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,12 +18,13 @@ from xlstam.models.ceattle import doubts, future, slopes, stocks
 from xlstam.models.ceattle.data import CeattleData, Form, Link, Role
 from xlstam.models.ceattle.equations import FLEET_TERMS, MOVES, SPECIES_TERMS, Quantities
 from xlstam.models.ceattle.likelihoods import Key
+from xlstam.models.ceattle.lowest import Outcome, lowest_minimum
 from xlstam.models.ceattle.options import CeattleOptions
 from xlstam.models.ceattle.parameters import FIXED, ParameterTable
 from xlstam.models.ceattle.priors import Centres
-from xlstam.models.ceattle.quirks import ADVICE, quirks
-from xlstam.models.ceattle.redundant import LEAST_LN_SD, at_limits, fixing, vanished, without_redundant
-from xlstam.models.ceattle.search import SAME, Search, approach, finish
+from xlstam.models.ceattle.quirks import quirks
+from xlstam.models.ceattle.redundant import at_limits, fixing
+from xlstam.models.ceattle.search import SAME, approach, finish
 from xlstam.models.ceattle.sources import (
     all_series,
     draw_diets,
@@ -33,11 +33,11 @@ from xlstam.models.ceattle.sources import (
     with_tables,
 )
 from xlstam.models.ceattle.system import Group, Values, Whole, sharing_groups
-from xlstam.models.interface import Doubt, Fit, Model, Observations, Parameters, Restriction
+from xlstam.models.interface import Doubt, Fit, Model
+from xlstam.models.parameters import Parameters, Restriction
+from xlstam.models.source import Observations
 from xlstam.models.stock import StockAtAge
 
-M2_TOLERANCE = 1e-6  # per year, between one pass and the next
-MOST_PASSES = 100
 _PRIORS = "Priors"  # among the observations
 _KEPT_SHAPES = 8  # of extended data, whose compiled equations are kept
 
@@ -263,86 +263,17 @@ class Ceattle(Model):
         species = tuple(replace(one, m1=one.m1 * multiplier) for one in self.data.species)
         return Ceattle(replace(self.data, species=species), self.options)
 
-    def minimum(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> "Outcome":
+    def minimum(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> Outcome:
         """The search, without standard errors. From a given `start` it seeks the nearest minimum only."""
-        limit, alone = self.options.time_limit, self.groups
-        deadline = time.process_time() + limit if limit else math.inf
-        if self.options.predation:
-            alone = [Group(self.table, members) for members in sharing_groups(self.table)]
-        bounds, warnings = without_redundant(alone, self._checked(self.parameters.restricted(restrictions)))
-        search, model = Search(self.table, bounds, deadline), self
-        point = (
-            search.from_scratch(self.groups, alone)
-            if start is None
-            else search.from_start(self.groups, start)
-        )
-        if (adrift := search.undetermined_suitability(self.groups[0], point.x)).any():
-            bounds = fixing(bounds, adrift, point.x)
-            warnings.append(
-                f"These ran far out, and are held there: {listed(np.array(bounds.names)[adrift])}. A low "
-                "log_phi is a prey that is not eaten. Otherwise the diets leave the preferred size open: "
-                "give them by the prey's age, or fix log_gam_a and log_gam_b."
-            )
-        progress.stage("Fitting random effects" if self._random(bounds).any() else "Finishing the fit")
-        found = finish(self.groups, point.x, bounds, point.inverse, deadline=deadline)
-        while (
-            self.options.predation
-            and np.isfinite(found.value)
-            and not is_past(deadline)
-            and (change := model.last_change(found.x)) > M2_TOLERANCE
-        ):
-            if not self.options.intended or model.options.passes >= MOST_PASSES:
-                passes = model.options.passes
-                quirk = f"predation stops after pass {passes}, which still changed M2 by up to {change:.2g}"
-                warnings.append(
-                    f"The {quirk}." if self.options.intended else f"As in Rceattle, {quirk}. {ADVICE}"
-                )
-                break
-            model = model._with_enough_passes(found.x)
-            found = finish(model.groups, found.x, bounds, point.inverse, deadline=deadline)
-        if (zero := vanished(self.table, bounds, found.x)).any():
-            bounds = fixing(bounds, zero, np.full(zero.size, LEAST_LN_SD))
-            found = finish(model.groups, found.x, bounds, None, deadline=deadline)
-            warnings.append(
-                "A standard deviation ran to zero, and is held there: "
-                f"{listed(np.array(bounds.names)[zero])}. The data show no such variation, so the fit is "
-                "that of the model without it."
-            )
-        if is_past(deadline):
-            warnings.append(self._out_of_time(found))
-        if np.isfinite(found.value) and any(one.needs_floor(found.x[one.positions]) for one in model.groups):
-            warnings.append(
-                "Some numbers at age are below 0.001, where Rceattle raises them and adds a penalty. If "
-                "those ages matter, give catches and indices in a smaller unit."
-            )
-        for members, heights in search.others:
-            names = listed(self.data.species[i].name for i in members)
-            warnings.append(
-                f"The search saw more than one minimum for {names}. These results are the lowest; "
-                f"other starts stopped higher by {listed(f'{height:.4g}' for height in heights)}."
-            )
-        return Outcome(model, found, bounds, tuple(warnings), deadline)
-
-    def _out_of_time(self, found: Minimum) -> str:
-        sizes = np.nan_to_num(np.abs(found.gradient)) * ~found.held
-        steepest = [self.parameters.names[i] for i in np.argsort(-sizes)[:5] if sizes[i] > 0]
-        moving = f", with these furthest from settled: {listed(steepest)}" if steepest else ""
-        return (
-            f"The search reached its limit of {self.options.time_limit:g} seconds{moving}. Fix or bound "
-            "them, simplify the model, or raise 'Time limit'."
-        )
+        return lowest_minimum(self, self._checked(self.parameters.restricted(restrictions)), start)
 
     def last_change(self, x: Array) -> float:
         """How far the last pass moved M2."""
         found = self.evaluate(x, "M2", "M2 in Z")
         return max(float(np.abs(m2 - found["M2 in Z"][i]).max()) for i, m2 in found["M2"].items())
 
-    def _with_enough_passes(self, x: Array) -> "Ceattle":
-        model = self
-        while model.last_change(x) > M2_TOLERANCE / 2 and model.options.passes < MOST_PASSES:
-            passes = min(model.options.passes * 3 // 2 + 2, MOST_PASSES)
-            model = Ceattle(self.data, replace(self.options, passes=passes))
-        return model
+    def with_passes(self, passes: int) -> "Ceattle":
+        return Ceattle(self.data, replace(self.options, passes=passes))
 
     def fit(self, start: Array | None = None, restrictions: Collection[Restriction] = ()) -> Fit:
         outcome = self.minimum(start, restrictions)
@@ -394,15 +325,6 @@ class Ceattle(Model):
         bounds = fixing(bounds, far, x)
         held = finish(self.groups, x, bounds, None, self._values(observed), deadline=deadline)
         return (held, bounds) if held.value < found.value + SAME else None
-
-
-@dataclass(frozen=True)
-class Outcome:
-    model: Ceattle  # with as many passes of predation as were needed
-    minimum: Minimum
-    bounds: Parameters
-    warnings: tuple[str, ...]
-    deadline: float
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 
 T = TypeVar("T")
 

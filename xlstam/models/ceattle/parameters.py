@@ -24,7 +24,7 @@ from xlstam.models.ceattle.data import (
     Variation,
 )
 from xlstam.models.ceattle.options import GAMMA, CeattleOptions, of_species
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.models.stock import Integers
 
 FIXED = -1

@@ -14,7 +14,7 @@ from xlstam.models.ceattle.parameters import FIXED, ParameterTable
 from xlstam.models.ceattle.sources import all_series
 from xlstam.models.ceattle.start import GUESSES, Start
 from xlstam.models.ceattle.system import Group
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 
 # Those that predation gives no influence of its own, and that are free whether or not a fleet has data.
 _OF_FLEETS = (

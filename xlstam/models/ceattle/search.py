@@ -18,7 +18,7 @@ from xlstam.models.ceattle.parameters import SELECTIVITY_DEVIATIONS, VARIANCES, 
 from xlstam.models.ceattle.redundant import LEAST_LN_SD, SDS, fixing
 from xlstam.models.ceattle.start import GUESSES, Start
 from xlstam.models.ceattle.system import Group, Values, sharing_groups
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 
 SAME = 1e-3  # objectives closer than this are one minimum
 _ROUGHLY = (1e-8, 1e-2)  # tolerances of the decrement and the gradient, enough to tell minima apart

@@ -14,7 +14,7 @@ from xlstam.models.ceattle.equations import Quantities
 from xlstam.models.ceattle.system import Group
 
 _TINY = 1e-20
-_AT_ONCE = 3_000_000  # numbers, to bound the memory
+_AT_ONCE = 1_500_000  # numbers, to bound the memory
 
 
 def versions(

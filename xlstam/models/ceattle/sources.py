@@ -11,7 +11,7 @@ from xlstam.models.ceattle.diet import stomachs_of
 from xlstam.models.ceattle.likelihoods import OFFSET, Key
 from xlstam.models.ceattle.observations import fitted_rows
 from xlstam.models.ceattle.parameters import ParameterTable
-from xlstam.models.interface import OWN_LIKELIHOOD, Source
+from xlstam.models.source import OWN_LIKELIHOOD, Source
 from xlstam.models.stock import Integers
 
 _SEXES = ("", "female", "male", "by sex")

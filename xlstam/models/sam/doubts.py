@@ -5,7 +5,8 @@ import numpy as np
 from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.errors import listed
-from xlstam.models.interface import Doubt, Parameters
+from xlstam.models.interface import Doubt
+from xlstam.models.parameters import Parameters
 from xlstam.models.sam.joint import Joint
 from xlstam.models.sam.parameters import BREAKPOINT, Layout
 

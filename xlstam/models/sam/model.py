@@ -12,16 +12,8 @@ from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.engine.sparse_laplace import Mode
 from xlstam.errors import DataError, NotApplicable
-from xlstam.models.interface import (
-    OWN_LIKELIHOOD,
-    Doubt,
-    Fit,
-    Model,
-    Observations,
-    Parameters,
-    Restriction,
-    Source,
-)
+from xlstam.models.interface import Doubt, Fit, Model
+from xlstam.models.parameters import Parameters, Restriction
 from xlstam.models.sam import doubts, simulate
 from xlstam.models.sam.biology import sam_biology
 from xlstam.models.sam.configuration import SamConfiguration
@@ -33,6 +25,7 @@ from xlstam.models.sam.search import Marginal, Search
 from xlstam.models.sam.setup import FEWEST_YEARS, configured
 from xlstam.models.sam.start import Anchor, level_states, recruitment_start
 from xlstam.models.sam.stock import dynamics_of, ends_with_catch, stock_at_age, through_assessment_year
+from xlstam.models.source import OWN_LIKELIHOOD, Observations, Source
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlstam.engine.objective import Array
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.models.sam.configuration import SamConfiguration
 from xlstam.models.sam.fleets import Fleet
 from xlstam.models.stock import Integers

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from xlstam.engine.minimise import GRADIENT_TOLERANCE, TOLERANCE, Minimum, bfgs, held_at, positive_inverse
 from xlstam.engine.objective import Array
 from xlstam.engine.sparse_laplace import Mode
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.models.sam.joint import Joint
 
 _DIFFERENCE = 1e-4  # of a rough standard error

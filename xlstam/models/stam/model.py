@@ -16,7 +16,9 @@ from xlstam.errors import DataError, listed
 from xlstam.models.biology import stock_biology
 from xlstam.models.future import expected_catch, extended_data
 from xlstam.models.influence import HESSIAN, Influence
-from xlstam.models.interface import Doubt, Fit, Model, Observations, Parameters, Restriction, Source
+from xlstam.models.interface import Doubt, Fit, Model
+from xlstam.models.parameters import Parameters, Restriction
+from xlstam.models.source import Observations, Source
 from xlstam.models.stam import errors, variants
 from xlstam.models.stam.equations import Equations, equations, ln_index, pack
 from xlstam.models.stam.errors import YIELD

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from xlstam.models.influence import CORRECTED
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 
 FLAT_IF_NEEDED = "free or flat-topped"
 SELECTIVITIES = ("logistic", "free", FLAT_IF_NEEDED)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
-from xlstam.models.interface import Source
+from xlstam.models.source import Source
 from xlstam.models.stam.equations import Shape, SourceShape
 from xlstam.models.stam.options import SELECTIVITIES, StamOptions
 from xlstam.models.stock import Integers

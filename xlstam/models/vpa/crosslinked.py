@@ -10,7 +10,9 @@ import pandas as pd
 from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
-from xlstam.models.interface import Fit, Parameters, Source
+from xlstam.models.interface import Fit
+from xlstam.models.parameters import Parameters
+from xlstam.models.source import Source
 from xlstam.models.vpa.data import Observers
 from xlstam.models.vpa.equations import ObservedQuantity
 from xlstam.models.vpa.linked_sources import only_effort

@@ -8,7 +8,7 @@ import pandas as pd
 
 from xlstam.errors import DataError, listed
 from xlstam.models.influence import CORRECTED
-from xlstam.models.interface import Restriction
+from xlstam.models.parameters import Restriction
 from xlstam.models.stock_data import StockData, checked
 
 ESTIMATED, YOUNGER_MEAN = OLDEST_AGE_F = ("estimated", "mean of younger ages")

@@ -6,7 +6,7 @@ import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
-from xlstam.models.interface import Source
+from xlstam.models.source import Source
 from xlstam.models.stock_data import Survey, aligned
 from xlstam.models.surveys import AlignedSurvey, align_survey, biomass_weights
 from xlstam.models.vpa.cell_rules import Cell

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xlstam.engine.objective import Array
-from xlstam.models.interface import Source
+from xlstam.models.source import Source
 from xlstam.models.vpa.equations import Equations, ObservedQuantity
 
 Mask = NDArray[np.bool_]

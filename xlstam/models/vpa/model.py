@@ -14,7 +14,9 @@ from xlstam.engine.minimise import Minimum, minimise
 from xlstam.engine.objective import Array, Objective
 from xlstam.errors import DataError, listed
 from xlstam.models.influence import Influence
-from xlstam.models.interface import Fit, Model, Observations, Parameters, Restriction, Source
+from xlstam.models.interface import Fit, Model
+from xlstam.models.parameters import Parameters, Restriction
+from xlstam.models.source import Observations, Source
 from xlstam.models.vpa.cell_rules import Cell, CellRules
 from xlstam.models.vpa.data import VpaOptions
 from xlstam.models.vpa.equations import NO_CATCH, Equations, ObservedQuantity, equations

@@ -8,7 +8,9 @@ import numpy as np
 from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
-from xlstam.models.interface import Fit, Parameters, Source
+from xlstam.models.interface import Fit
+from xlstam.models.parameters import Parameters
+from xlstam.models.source import Source
 from xlstam.models.stock import StockAtAge, caught_fraction
 from xlstam.models.vpa import data as choices
 from xlstam.models.vpa.cell_rules import Cell, Grid, Rule

@@ -8,7 +8,8 @@ import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError
-from xlstam.models.interface import Observations, Parameters
+from xlstam.models.parameters import Parameters
+from xlstam.models.source import Observations
 from xlstam.models.stock_data import aligned
 from xlstam.models.vpa.cell_rules import Cell, Rule
 from xlstam.models.vpa.data import BACKWARD, FORWARD, SAME_F, YOUNGER_MEAN, VpaOptions

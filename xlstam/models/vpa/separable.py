@@ -6,7 +6,8 @@ import numpy as np
 
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError
-from xlstam.models.interface import Parameters, Source
+from xlstam.models.parameters import Parameters
+from xlstam.models.source import Source
 from xlstam.models.stock_data import aligned
 from xlstam.models.surveys import without_zeros
 from xlstam.models.vpa.cell_rules import Node, Rule

@@ -14,7 +14,7 @@ from xlstam.engine.objective import Array
 from xlstam.errors import DataError, listed
 from xlstam.models.biology import maturity_at, stock_biology
 from xlstam.models.future import expected_catch, extended_data
-from xlstam.models.interface import Observations
+from xlstam.models.source import Observations
 from xlstam.models.stock import StockAtAge
 from xlstam.models.stock_data import StockData, aligned
 from xlstam.models.surveys import AlignedSurvey, biomass_weights

@@ -11,7 +11,8 @@ from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.errors import DataError
 from xlstam.models.influence import HESSIAN
-from xlstam.models.interface import Doubt, Fit, Parameters, Restriction
+from xlstam.models.interface import Doubt, Fit
+from xlstam.models.parameters import Parameters, Restriction
 from xlstam.models.stock import StockAtAge
 from xlstam.models.vpa import catch_errors, tuning_defaults, verdicts
 from xlstam.models.vpa import data as choices

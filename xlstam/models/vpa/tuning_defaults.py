@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xlstam.errors import DataError
-from xlstam.models.interface import Parameters
+from xlstam.models.parameters import Parameters
 from xlstam.models.stock_data import Survey
 from xlstam.models.vpa import data as choices
 from xlstam.models.vpa.data import VpaOptions

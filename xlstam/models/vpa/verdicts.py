@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xlstam.errors import listed
-from xlstam.models.interface import Doubt, Fit, Restriction
+from xlstam.models.interface import Doubt, Fit
+from xlstam.models.parameters import Restriction
 from xlstam.models.vpa import data as choices
 from xlstam.models.vpa.model import F_RANGE
 
