@@ -3,8 +3,10 @@
 import numpy as np
 import openpyxl
 import pytest
+from openpyxl.workbook.defined_name import DefinedName
 
 import xlstam
+from tests.excel.stand_ins import Excel
 from tests.formula.books import book_of, column, write_book
 from tests.solver.studies import LINE, X, Y, down, solved
 from tests.support import ROOT, run_json, schema_errors, shared
@@ -111,3 +113,17 @@ def test_the_stam_lesson_agrees_with_fit(tmp_path):
     widths = (theirs["95%"] - theirs["5%"]).to_numpy()
     for limit in ("5%", "50%", "95%"):
         assert (np.abs(ours[limit].to_numpy() - theirs[limit].to_numpy()) / widths).mean() < 0.1
+
+
+def test_the_solve_button_bootstraps_as_the_command_does(tmp_path, monkeypatch):
+    book = openpyxl.load_workbook(write_book(tmp_path / "line.xlsx", CELLS, SAVED))
+    for name, text in (("xlstam_watch", "S!$H$1"), ("xlstam_bootstrap", "5")):
+        book.defined_names[name] = DefinedName(name, attr_text=text)
+    book.save(tmp_path / "line.xlsx")
+    (expected,) = xlstam.solve(tmp_path / "line.xlsx").to_json()["watched"]
+    excel = Excel(xlstam.add_buttons(tmp_path / "line.xlsx").output, monkeypatch)
+    excel.app.run("XlstamSolve")
+    ((mode, message),) = excel.alerts
+    assert mode == "info" and "5 bootstrap replicates" in message
+    shown = next(row for row in excel.app.sheet("Watched cells").rows() if row[0] == "H1")
+    assert shown[8] == round(expected["50%"], 3)  # the sheet has five digits

@@ -287,3 +287,9 @@ def test_a_curve_that_is_sometimes_best_flat():
     flat = drawn.cells[:, 0] > 30 * slope
     assert flat.any() and drawn.watched[flat, 0] == pytest.approx(plateaus[flat], rel=1e-3)
     assert drawn.failed == 0 and "ran far from their estimates: A1" in solution.warnings[-1]
+
+
+def test_a_sample_that_only_resembles_the_observations_is_pointed_out():
+    cells = LINE_FIT | {f"J{row}": (f"=3+0.8*B{row}+RAND()-0.5", 1.0) for row in range(1, N + 1)}
+    (note, *_) = study(cells, SQUARES, bootstrap=2, own_sample=True).notes
+    assert note.startswith("J1:J20 is taken for the sample of C1:C20 by its shape")

@@ -74,7 +74,11 @@ def bootstrap(
     task = Replicates(surface, plan, residuals)
     rows = np.concatenate(effort.workers.map(task, batches(wanted.replicates, _BATCH), "Bootstrap"))
     if np.isnan(rows[:, 0]).all():
-        raise NoBootstrap(f"none of the {wanted.replicates:,} refits converged.")
+        why = ""
+        if wanted.own_sample:
+            sources = listed(use.drawn for use in uses if not use.held)
+            why = f" The sample from {sources} may hold what the model cannot take, such as 0 under LN."
+        raise NoBootstrap(f"none of the {wanted.replicates:,} refits converged.{why}")
     cells, watched = rows[:, 1 : 1 + x.size], rows[:, 1 + x.size :]
     free = [i for i in variances if problem.lower[i] < x[i] < problem.upper[i]]
     if free and (held := int((cells[:, free] == x[free]).all(axis=1).sum())):
@@ -138,6 +142,12 @@ def _from_workbook(
         raise NoBootstrap(
             f"no range that depends on RAND looks like a sample of {observed.text(observed.keys)}. "
             "Name each pair with --observations and --sample."
+        )
+    if finder.guessed:
+        notes.append(
+            f"{observed.text([finder.pairs[key] for key in finder.guessed])} is taken for the sample of "
+            f"{observed.text(finder.guessed)} by its shape and size alone. If that is wrong, name each pair "
+            "with --observations and --sample."
         )
     if finder.refreshed:
         cells = observed.text(list(finder.refreshed))

@@ -83,6 +83,7 @@ class SampleFinder:
         self._problem, self._calculation = problem, problem.calculation
         self.random = random_cells(problem.calculation)[1]
         self.pairs: dict[Key, Key] = {}
+        self.guessed: list[Key] = []  # observations whose sample only resembles them
         self.refreshed: dict[Key, float] = {}  # pasted copies of the fitted values, and what they should hold
 
     def add(
@@ -90,7 +91,7 @@ class SampleFinder:
     ) -> bool:
         calculation = self._calculation
         if named:
-            choices = [list(named)]
+            choices = made_from_it = [list(named)]
         else:
             choices = _copies(block, self.random - set(self.pairs.values()))
             made_from_it = [cells for cells in choices if block[0] in calculation.precedents(cells[:1])]
@@ -105,6 +106,7 @@ class SampleFinder:
             if named or _distance(_draws(calculation, cells, refreshed), fitted) <= _WILDER * usual:
                 self.pairs |= dict(zip(block, cells, strict=True))
                 self.refreshed |= refreshed
+                self.guessed += [] if made_from_it or kept else block
                 return True
         return False
 

@@ -113,7 +113,7 @@ class Refitter:
         if found.converged or self._at_a_pole(found):
             return found
         found = minimise(self, found.x, lower, upper, None, _RESTARTS)
-        if found.converged or not (np.abs(found.x) > RUNAWAY * np.maximum(np.abs(z), 1.0)).any():
+        if found.converged or np.abs(found.x).max() < RUNAWAY:  # the optimum's scaled cells are near 1
             return found
         # A ridge with no top, as when a stock-recruit curve is best flat and its slope grows for ever.
         further = minimise(self, found.x, lower, upper, None, _RESTARTS)

@@ -1,17 +1,21 @@
 """Turns an OpenDocument spreadsheet into an .xlsx, and compares the translation with the original."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 from xlstam import limits
 from xlstam.errors import InputError
-from xlstam.workbook.book import Book, Formula, Sheet, Translation
+from xlstam.workbook.book import Book, CellError, Formula, Sheet, Translation
 from xlstam.workbook.cells import Cell, Range
-from xlstam.workbook.package import Element, Package
+from xlstam.workbook.graft import WORKBOOK_ORDER
+from xlstam.workbook.package import Element, Package, relations_part, section
 from xlstam.workbook.patch import set_formulas, set_values
 from xlstam.workbook.read_xlsx import too_many_cells
 from xlstam.workbook.xls.formulas import Proof, mended, unread
+from xlstam.workbook.xls.links import link_target
 from xlstam.workbook.xls.losses import counted, features, report_formulas
 from xlstam.workbook.xls.ods_tables import data_tables
 from xlstam.workbook.xls.upgrade import finished, repair, translated
@@ -21,6 +25,7 @@ _TEXT, _TITLE = r'"(?:[^"]|"")*"', r"(?:'(?:[^']|'')+'|[\w.]+)"
 _SHEET_RANGE = re.compile(rf"{_TEXT}|(?<![\w.$!])(?!\$?[A-Z]{{1,3}}\$?\d+:)({_TITLE}):({_TITLE})!|{_TITLE}")
 _CALL = re.compile(rf"{_TEXT}|'(?:[^']|'')*'|([\w.]+)\(")
 _ERROR = re.compile(rf"{_TEXT}|(#(?:NULL!|DIV/0!|VALUE!|NUM!|N/A))")
+_LINKED_FILE = re.compile(r"\['(file:(?:[^']|'')+)'#")
 _FOREIGN = re.compile(r"MULTIPLE\.OPERATIONS$|TABLE$|(?:ORG|COM)\.|DDE$|STYLE$|CURRENT$")
 
 
@@ -30,9 +35,8 @@ def upgrade_ods(path: Path, content: bytes) -> tuple[Book, list[str]]:
         raise InputError(
             "the workbook is encrypted. In LibreOffice, save a copy without a password.", path.name
         )
-    tables = {
-        t.get(f"{_TABLE}name"): t for t in original.tree("content.xml").iterfind(".//{*}spreadsheet/{*}table")
-    }
+    root = original.tree("content.xml")
+    tables = {table.get(f"{_TABLE}name"): table for table in root.iterfind(".//{*}spreadsheet/{*}table")}
     draft = translated(path, content, ".ods")
     package = Package(draft.content, path.name)
     in_order = [
@@ -42,6 +46,9 @@ def upgrade_ods(path: Path, content: bytes) -> tuple[Book, list[str]]:
         report_formulas(sheet, _restore(package, sheet, table), report)
     for entry in package.edit(package.workbook).iterfind("{*}definedNames/*"):
         entry.text = _as_in_excel(entry.text or "")
+    if root.find(f".//{_TABLE}calculation-settings[@{_TABLE}precision-as-shown='true']") is not None:
+        section(package.edit(package.workbook), "calcPr", WORKBOOK_ORDER).set("fullPrecision", "0")
+    _restore_links(package, in_order)
     repair(package, draft, report)
     charts = sum(
         b"<office:chart" in original.read(part) for part in original.parts if part.endswith("/content.xml")
@@ -51,6 +58,20 @@ def upgrade_ods(path: Path, content: bytes) -> tuple[Book, list[str]]:
     if any(re.match(r"(Basic|Scripts)/.*(?<!-l[bc]\.xml)$", part) for part in original.parts):
         report.note("Its LibreOffice macros did not carry over, as Excel cannot run them.", loss=True)
     return finished(package, draft, report)
+
+
+def _restore_links(package: Package, tables: list[Element]) -> None:
+    """LibreOffice makes each path relative to the folder that it worked in, which is gone."""
+    formulas = (
+        node.get(f"{_TABLE}formula", "") for table in tables for node in table.iter(f"{_TABLE}table-cell")
+    )
+    paths = {unquote(url.replace("''", "'")) for text in formulas for url in _LINKED_FILE.findall(text)}
+    for relation in package.relations(package.workbook):
+        if relation.kind == "externalLink" and (part := relations_part(relation.part)) in package:
+            for link in package.edit(part):
+                ending = re.sub(r"^(\.\./)*", "/", unquote(link.get("Target", "")))
+                if meant := [path for path in paths if path.endswith(ending)]:
+                    link.set("Target", link_target(min(meant, key=len)))
 
 
 def _cells(table: Element, sheet: Sheet) -> Iterator[tuple[Cell, Element]]:
@@ -85,12 +106,10 @@ def _restore(package: Package, sheet: Sheet, table: Element) -> Proof:
             sheet.formulas.get(cell),
         )
         is_number = node.get(f"{_OFFICE}value-type") in ("float", "percentage", "currency")
-        if (
-            stored
-            and is_number
-            and type(sheet.values.get(cell, 0.0)) is float
-            and sheet.values.get(cell) != float(stored)
-        ):
+        found = sheet.values.get(cell, math.nan)
+        # LibreOffice recalculates, and gets an error from each link, as it may not follow them.
+        lost = isinstance(found, CellError) and not re.match("#|Err:", node.findtext("{*}p") or "")
+        if stored and is_number and (lost or type(found) is float) and found != float(stored):
             numbers[cell] = float(stored)
         if not source or cell in in_tables:
             continue
