@@ -125,6 +125,9 @@ def test_named_observations_take_the_place_of_those_found():
         ("=D#-C#*LN(D#)+(E#-D#/100)^2", SUM, "20 terms of another likelihood"),
         ("=0", "=(D20-C20)^2+A1^2", "C20 (too few to draw from"),
         ("=0", "=(A1-1)^2+(A2-2)^2", "no typed number meets a fitted value"),
+        ("=C#-ROUND(D#,2)", SQUARES, "rounding makes the objective a staircase in S!A1, S!A2"),
+        ("=C#-$A$1-ROUND($A$2*B#,2)", SQUARES, "a staircase in S!A2,"),
+        ("=C#-$A$2*B#", "=SUMSQ(F1:F20)-SUM(F1:F20)^2/20", "Write it as DEVSQ"),
         ("=B#-D#", SQUARES, "B1:B20: the model fits them exactly"),
     ],
 )
@@ -138,3 +141,14 @@ def test_why_there_is_no_bootstrap(term, objective, reason):
 @pytest.mark.parametrize(("text", "blocks"), [("no survey", 1), ("n.d.", 1), ("Autumn survey", 2)])
 def test_a_heading_ends_a_series_but_a_word_for_missing_does_not(text, blocks):
     assert len(resampled(FITTED | {"C10": text}, "=SUMXMY2(C1:C20,D1:D20)")) == blocks
+
+
+def test_rounding_that_only_interpolates_in_a_table_is_no_obstacle():
+    cells = {"G1": "=INDEX(B1:B20,INT(A1))", "G2": "=INDEX(B1:B20,INT(A1)+1)", "A1": 2.5}
+    cells |= down("F", "=C#-$A$2*B#-($G$1+($A$1-INT($A$1))*($G$2-$G$1))")
+    assert resampled(FITTED | cells, SQUARES) == {"C1:C20": "plain"}
+
+
+def test_numbers_stored_as_text_are_named():
+    solution = solved(FITTED | down("F", "=C#-D#") | {"C4": "6.1"}, SQUARES, bootstrap=2)
+    assert "stored as text are not resampled: C4." in solution.warnings[0]

@@ -293,3 +293,9 @@ def test_a_sample_that_only_resembles_the_observations_is_pointed_out():
     cells = LINE_FIT | {f"J{row}": (f"=3+0.8*B{row}+RAND()-0.5", 1.0) for row in range(1, N + 1)}
     (note, *_) = study(cells, SQUARES, bootstrap=2, own_sample=True).notes
     assert note.startswith("J1:J20 is taken for the sample of C1:C20 by its shape")
+
+
+def test_a_knife_edge_that_no_refit_moves_is_pointed_out():
+    cells = LINE | {"A3": 10.5} | column("C", (5 + 9 * (X > 10) + NOISE[1]).tolist())
+    found = study(cells | down("D", "=$A$1+IF(B#>$A$3,$A$2,0)"), SQUARES, "A1:A3", bootstrap=20)
+    assert found.notes[0].startswith("No refit moved A3.")

@@ -26,6 +26,7 @@ class Tape:
         self.watched: list[Any] = []  # errors in Excel if not finite, though CasADi may carry on
         self.kinked = False  # ABS, MAX and the like were used
         self.stepped = False  # rounding, a comparison or a lookup was used
+        self.rounded = False  # rounding was, in particular
         self.pinned = False  # exact at this point alone, with first derivatives only
         self.floored = False  # a fixed number stood in for a moving one, as in MAX(stock, 0.001)
         self._constants: dict[float, Any] = {}
@@ -141,8 +142,9 @@ def holds(condition: Any) -> bool:
 def primitive(compute: Callable[..., float], graph: int | Callable[..., Any], *traits: str) -> Any:
     """A function of numbers, given its CasADi operation or expression.
 
-    Traits: 'kinked', 'stepped', 'fails' (CasADi may carry on past an error in the result), 'hides' (it
-    ignores an argument that is an error) and 'cancels' (it takes LN(EXP(x)) for x, though EXP may give 0).
+    Traits: 'kinked', 'stepped', 'rounded', 'fails' (CasADi may carry on past an error in the result), 'hides'
+    (it ignores an argument that is an error) and 'cancels' (it takes LN(EXP(x)) for x, though EXP may give
+    0).
     """
 
     def function(*arguments: Number) -> Number:
@@ -251,6 +253,7 @@ floor = primitive(
     lambda x: float(math.floor(x if abs(x) > 1e14 else float(f"{x:.15g}"))),
     lambda x: ca.floor(x + ca.fmin(ca.fabs(x), 1e12) * 1e-15),
     "stepped",
+    "rounded",
 )
 
 

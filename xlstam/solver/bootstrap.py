@@ -1,5 +1,6 @@
 """The bootstrap of a workbook's own model: what is resampled and how, or exactly why nothing can be."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,9 +18,11 @@ from xlstam.solver.own_sample import OwnSample, SampleFinder, random_inputs
 from xlstam.solver.replicates import Draw, Plan, Replicates
 from xlstam.solver.residuals import Residuals
 from xlstam.solver.samples import Sampled, WithInputs
+from xlstam.solver.staircase import staircase
 from xlstam.solver.starts import Effort
 
 _BATCH = 25
+_NUMBER = re.compile(r"\s*-?\d*\.?\d+\s*")
 _NAME_THEM = "If there are observations, name them with --observations."
 
 
@@ -46,6 +49,8 @@ def bootstrap(
     observed: Observed, plain: Surface, unit: float, wanted: Resampling, effort: Effort
 ) -> Bootstrap:
     problem, x, notes = observed.problem, observed.x, list[str]()
+    if problem.model.sense != "value" and (reason := staircase(plain, x)):
+        raise NoBootstrap(reason)
     surface: Sampled
     draw: Draw
     residuals = None
@@ -102,8 +107,12 @@ def _usable_residuals(observed: Observed, notes: list[str]) -> Residuals:
     if not observed.keys and found.blocks:
         reasons = listed((f"{observed.text(block.keys)} ({block.held})" for block in found.blocks), 3)
         raise NoBootstrap(f"the only numbers that meet a fitted value are {reasons}. {_NAME_THEM}")
+    as_text = _numbers_as_text(observed)
     if not observed.keys:
-        raise NoBootstrap(f"no typed number meets a fitted value in the objective's squares. {_NAME_THEM}")
+        raise NoBootstrap(
+            f"no typed number meets a fitted value in the objective's squares. {as_text or _NAME_THEM}"
+        )
+    notes += [as_text] if as_text else []
     if found.other_terms >= FEWEST and not observed.named:
         raise NoBootstrap(
             f"beside its squares the objective has {found.other_terms:,} terms of another likelihood, "
@@ -115,9 +124,22 @@ def _usable_residuals(observed: Observed, notes: list[str]) -> Residuals:
     residuals = observed.residuals
     if residuals is None or not residuals.weights.any():
         raise NoBootstrap(f"no cell of {observed.text(observed.keys)} has a squared residual of its own.")
+    if residuals.subtracts_a_square:
+        raise NoBootstrap(
+            "the objective subtracts a square of the observations, as SUMSQ(z)-SUM(z)^2/n does, so its other "
+            "squares are not the residuals. Write it as DEVSQ(z)."
+        )
     if unused := [key for key, weight in zip(observed.keys, residuals.weights, strict=True) if not weight]:
         notes.append(f"These are in no residual that counts, and stay as they are: {observed.text(unused)}.")
     return residuals
+
+
+def _numbers_as_text(observed: Observed) -> str:
+    values = observed.problem.calculation.values
+    keys = [key for key in observed.problem.used if _NUMBER.fullmatch(str(values.get(key)))]
+    if texts := [key for key in keys if isinstance(values[key], str)]:
+        return f"Numbers stored as text are not resampled: {observed.text(texts)}. Convert them to numbers."
+    return ""
 
 
 def _from_workbook(

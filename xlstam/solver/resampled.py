@@ -54,6 +54,9 @@ class Resampled:
         self._apart: set[Node] = set()  # parts of a residual that do not hold its observation
         self._find_estimates()
 
+    def observations_in(self, node: Node) -> int:
+        return self._holds[node].bit_count()
+
     def _note_observations(self, nodes: Sequence[Node]) -> None:
         holds = self._holds
         for node in nodes:

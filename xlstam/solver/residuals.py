@@ -45,6 +45,15 @@ class Residuals:
         self.weights = np.where(np.isfinite(self._slopes) & (self._slopes != 0), weights, 0.0)
         self.fitted = self._start = self.observations(np.zeros(len(numbers)))
 
+    @property
+    def subtracts_a_square(self) -> bool:
+        """Of a sum of many observations, as the short-cut formula for a variance does."""
+        squares = self._structure.squares
+        return any(
+            weight < 0 and self._resampled.observations_in(residual.node) > 1
+            for residual, weight in zip(squares.residuals, squares.weights, strict=True)
+        )
+
     def observations(self, residuals: Vector) -> Vector:
         """By Newton's method. Where no value gives the residual, as below a root of zero, it comes close."""
         used = self.weights > 0

@@ -14,6 +14,7 @@ from xlstam.solver.graph import Graph, Surface, SymmetricMatrix
 from xlstam.solver.nodes import Nodes
 from xlstam.solver.search import PRECISION
 from xlstam.solver.squares import Squares, is_variable
+from xlstam.solver.staircase import staircase
 
 
 class NoErrors(Exception):
@@ -67,6 +68,8 @@ def covariance(
     problem, graph = surface.problem, surface.graph(x)
     if graph is None or problem.model.sense == "value" or not problem.objective:
         raise NoErrors("the model seeks a value, and fits no data.")
+    if reason := staircase(surface, x):
+        raise NoErrors(reason)
     if likelihood:
         return _of_likelihood(
             surface, x, 1.0, "Standard errors are from the Hessian of the negative log likelihood."

@@ -169,6 +169,13 @@ def _doubts(
             f"In {far.any(axis=1).sum():,} replicates these cells ran far from their estimates: "
             f"{observed.text(keys)}. The data may set them no limit, so their outer percentiles mean little."
         )
+    problem, x = observed.problem, observed.x
+    still = (drawn.cells[converged] == x).all(axis=0) & (problem.lower < x) & (x < problem.upper)
+    if converged.sum() >= _ENOUGH and (keys := [problem.keys[i] for i in np.flatnonzero(still)]):
+        doubts.append(
+            f"No refit moved {observed.text(keys)}. Such a cell has no effect, or acts only in steps, as "
+            "through IF or a lookup. The intervals take it as known."
+        )
     if found and converged.sum() >= _ENOUGH:
         keys = [*observed.problem.keys, *(cell.key for cell in watched)]
         errors = np.concatenate([found.cell_errors, [cell.standard_error for cell in watched]])
