@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm, t
 
 import xlstam
 from tests.known_stocks import HERE, replicated, restated, simulated, stated
@@ -16,6 +17,7 @@ from xlstam import (
     project,
     reference_points,
 )
+from xlstam.analysis.assumptions import Assumptions
 from xlstam.analysis.bootstrap import BootstrapOptions
 from xlstam.analysis.prediction import Chance, Outlook
 from xlstam.errors import DataError, InputError
@@ -195,3 +197,13 @@ def test_a_stock_whose_recruitment_has_fallen(tmp_path):
     assert result.predictions[0].recruits == pytest.approx(299, abs=0.5)
     usual = predict(result.fit.stocks[0])
     assert usual.recruits > 800 and (result.predictions[0].table.ssb_next < usual.table.ssb_next).all()
+
+
+def test_the_spread_of_a_few_year_classes_allows_for_their_being_few():
+    assumed = Assumptions.of(three_ages().stocks[0], PredictionOptions(recruitment="last 8")).recruitment
+    sd = np.log(RECRUITS[:-1]).std(ddof=1) * np.sqrt(1 + 1 / 8) * t.ppf(0.95, 7) / norm.ppf(0.95)
+    assert assumed.sigma == pytest.approx(sd, rel=0.002) and assumed.basis == "Geometric mean of 2001-2008"
+
+
+def test_a_usual_number_of_recruits_is_not_questioned():
+    assert not predict(three_ages().stocks[0], PredictionOptions(recruitment=2000.0)).warnings

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.known_stocks import simulated
 from tests.vpa_cases import assert_close
+from xlstam import Stam, StamOptions
 from xlstam.analysis.bootstrap import BootstrapOptions, bootstrap, resampler, spread
 from xlstam.analysis.error_models import ERROR_MODELS, autocorrelation
 from xlstam.engine.parallel import Workers
@@ -13,6 +15,7 @@ from xlstam.errors import DataError, NotApplicable
 from xlstam.families.vpa.examples import example_model
 from xlstam.inputs.bootstrap_settings import read_bootstrap_options
 from xlstam.inputs.settings import Settings
+from xlstam.models.stam.errors import YIELD
 from xlstam.models.vpa.tuned import TunedVpa
 
 TREND = np.array([-0.5, -0.45, -0.2, -0.25, 0.0, 0.15, 0.1, 0.3, 0.45, 0.4])[:, None]
@@ -132,3 +135,43 @@ def test_uncertain_m_is_log_normal_and_the_same_for_any_workers():
 def test_bias_and_percentiles():
     row = spread(np.array([4.0]), np.arange(11.0)[:, None]).iloc[0]
     assert row[["mean", "bias", "5%", "95%"]].tolist() == pytest.approx([5, 1, 0.5, 9.5])
+
+
+def test_only_an_autoregressive_series_has_memory_and_it_is_centred():
+    steps = np.diff(draws("differenced", TREND)[:, :, 0])
+    assert abs(np.corrcoef(steps[:, :-1].ravel(), steps[:, 1:].ravel())[0, 1]) < 0.02
+    assert abs(draws("autoregressive", TREND).mean()) < 0.02
+
+
+def drawn_errors(fit, source, count=400, **options):
+    draw = resampler(fit, BootstrapOptions(**options))
+    replicates = [draw(np.random.default_rng(seed)) for seed in range(count)]
+    return np.log([one[source] for one in replicates] / fit.fitted[source]), replicates
+
+
+def test_a_vpas_survey_is_drawn_by_whole_years_unless_the_method_is_the_papers(fit):
+    whole, by_cell = (drawn_errors(fit, "Survey", 30, method=method)[0] for method in ("corrected", "WD22"))
+    years = len(whole[0])
+    assert len(np.unique(whole.reshape(-1, whole.shape[-1]).round(9), axis=0)) == years
+    assert len(np.unique(by_cell.reshape(-1, whole.shape[-1]).round(9), axis=0)) > 10 * years
+    assert set(by_cell.round(9).ravel()) == set(fit.residuals("Survey").to_numpy().round(9).ravel())
+
+
+def test_yield_is_summed_again_unless_the_paper_resamples_the_catch():
+    fit = simulated(years=10, ages=10)
+
+    def extra(**options):
+        return set(drawn_errors(fit, "Catch", 1, **options)[1][0]) - {"Catch", "Survey"}
+
+    assert extra() == extra(method="WD22", errors={"Catch": "likelihood"}) == {YIELD}
+    assert not extra(method="WD22")
+
+
+def test_a_residual_is_scaled_to_the_cv_of_the_year_that_it_goes_to():
+    data = simulated(years=10, ages=10).model.data
+    (survey,) = data.surveys
+    cv = 0 * survey.index + np.where(survey.index.index < 2006, 0.1, 0.4)[:, None]
+    fit = Stam(replace(data, surveys=(replace(survey, observation_cv=cv),)), StamOptions(3)).fit()
+    errors = drawn_errors(fit, "Survey")[0]
+    ratio = np.sqrt(np.log1p(0.4**2) / np.log1p(0.1**2))
+    assert errors[:, 5:].std() / errors[:, :5].std() == pytest.approx(ratio, rel=0.08)

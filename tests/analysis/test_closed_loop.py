@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from tests.known_stocks import HERE, simulated
-from xlstam import Stam, StamOptions
+from xlstam import Stam, StamOptions, predict, reference_points, stock_recruit
 from xlstam.analysis.closed_loop import closed_loop
+from xlstam.analysis.stock_recruit import StockRecruit
 from xlstam.analysis.true_stock import TrueStock
 from xlstam.errors import DataError
 from xlstam.models.stam.simulate import simulate_stock
@@ -86,3 +87,56 @@ def test_the_assessment_sees_the_survey_with_its_error():
     fit = Watched(replace(data, surveys=surveys), StamOptions(3)).fit()
     closed_loop(fit, rules=["F 0.4"], runs=5, years=8, workers=HERE)
     assert np.nanstd(fit.model.errors) == pytest.approx(0.3, rel=0.15)
+
+
+def test_the_assessment_year_gives_the_catch_that_the_prediction_expects():
+    taken = run().stocks[0].results["F 0.4"]["yield"][:, 0]
+    assert taken == pytest.approx(predict(exact().stocks[0]).assessment_year_yield)
+
+
+def test_the_limit_follows_the_lowest_ssb_of_the_true_stock():
+    true = Stam(replace(exact().model.data, natural_mortality=0.3), StamOptions(3)).fit()
+    assert run(m_multiplier=1.5).stocks[0].blim == pytest.approx(true.summary.ssb[:-1].min(), rel=1e-5)
+
+
+def test_the_true_stocks_recruits_follow_its_curve():
+    """Recruits are in proportion to SSB, so a closure must raise them far above a fished stock's."""
+    fit = exact()
+    fitted = stock_recruit(fit, "Ricker")
+    slope = (fitted.pairs.recruitment / fitted.pairs.ssb).mean()
+    straight = replace(fitted.curves["Ricker"], a=np.array([slope]), b=np.zeros(1))
+    curve = Straight(**vars(replace(fitted, curves={"Ricker": straight})))
+    points = reference_points(fit, recruitment=curve)
+    found = closed_loop(fit, [points], rules=["F 0", "F 1"], runs=1, years=8, workers=HERE).stocks[0].results
+    closed, fished = (found[rule] for rule in ("F 0", "F 1"))
+    ratio = closed["ssb"][0, -1 - fitted.lag] / fished["ssb"][0, -1 - fitted.lag]
+    assert closed["recruitment"][0, -1] / fished["recruitment"][0, -1] == pytest.approx(ratio) and ratio > 2
+
+
+class Straight(StockRecruit):
+    def refitted(self, series):
+        return self.curves["Ricker"]
+
+
+class Recorded(Stam):
+    def extended(self, observed, last_year):
+        self.years_seen = {
+            name: (2001 + np.flatnonzero(np.isfinite(values).any(axis=1))).tolist()
+            for name, values in observed.items()
+        }
+        raise DataError("not needed.", "Catch")
+
+
+@pytest.mark.parametrize(("last_survey", "new"), [(2011, [2012, 2013]), (2010, [2011, 2012]), (2007, [])])
+def test_new_data_come_as_far_ahead_as_the_real_ones(last_survey, new):
+    data = exact().model.data
+    (survey,) = data.surveys
+    other = replace(survey, index=survey.index.loc[:last_survey], name="Other")
+    fit = Recorded(replace(data, surveys=(survey, other)), StamOptions(3)).fit()
+    closed_loop(fit, rules=["F 0.4"], runs=1, years=3, workers=HERE)
+    assert (fit.model.years_seen["Catch"], fit.model.years_seen["Other"]) == ([2011, 2012], new)
+
+
+def test_the_truth_in_words():
+    assert str(TrueStock()) == "the model is right"
+    assert str(TrueStock(1.5, 0, 0.2)) == "M is 1.5 times the model's; the catch is 1.2 times that reported"

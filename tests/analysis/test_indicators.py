@@ -72,3 +72,9 @@ def test_the_forecasts_assumptions_move_no_indicator():
 def test_a_plus_group_without_natural_mortality_has_no_unfished_state():
     values = indicators(fit_of().model.with_mortality(0).fit())
     assert np.isnan(values["Unfished SSB, B0"]) and values["SSB per recruit at F 1994"] > 0
+
+
+def test_a_change_in_gear_use_is_an_indicator_of_its_own():
+    fit = fit_of()
+    share = simulate_vpa("C", noise="none").data.usage["GPS"].iloc[-1]
+    assert indicators(fit)["F multiplier from 1995"] == pytest.approx(np.exp(0.2 * (0.75 - share)), rel=1e-6)

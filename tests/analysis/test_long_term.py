@@ -134,3 +134,10 @@ def test_a_large_error_of_ssb_is_kept_in_bpa():
 def test_impossible_noise_is_refused(options):
     with pytest.raises(DataError):
         LongTermNoise(**options)
+
+
+def test_sound_points_have_no_warning_and_a_flim_of_the_users_is_kept():
+    points = reference_points(
+        salmon(CURVES["Beverton-Holt"]), own={"Flim": 1.9}, method="ICES", noise=NO_NOISE
+    )
+    assert points["Flim"] == 1.9 and not points.warnings

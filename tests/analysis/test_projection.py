@@ -3,7 +3,9 @@ import pytest
 
 from tests.known_stocks import HERE, salmon, simulated, stated
 from xlstam import bootstrap
+from xlstam.analysis.future_recruits import Recruitment
 from xlstam.analysis.harvest_rules import HarvestRule, harvest_rule, rule_parts
+from xlstam.analysis.prediction import Outlook
 from xlstam.analysis.projection import project
 from xlstam.analysis.reference_points import reference_points
 from xlstam.analysis.stock_recruit import stock_recruit
@@ -112,3 +114,19 @@ def test_a_rule_that_needs_ssb_is_left_out_with_the_reason():
 def test_too_much_is_refused_at_once():
     with pytest.raises(DataError, match="Ask for fewer"):
         project(simulated(), runs=100_000, years=500)
+
+
+def test_the_last_residual_fades_by_the_years_that_have_passed():
+    """With a residual that is two years old when the first recruits are drawn."""
+    logs = 0.5 * np.sin(np.arange(41) / 3)
+    fit = stated(
+        [0.5, 0], spawning=[0, 1], numbers=np.column_stack([1000 * np.exp(logs), np.full(41, 800.0)])
+    )
+    fitted = stock_recruit(fit, "Geometric mean")
+    series = {name: values[None] for name, values in fit.stocks[0].series().items()}
+    drawn = Recruitment.after(fitted, series).next(Outlook.of(fit.stocks[0]), np.ones(1), np.zeros(1))
+    used = logs[fitted.pairs.index - 2001]
+    centred = used - used.mean()
+    memory = min(centred[1:] @ centred[:-1] / (centred @ centred), 0.95)
+    gap = 2042 - fitted.pairs.index[-1]
+    assert gap == 2 and np.log(drawn / 1000) == pytest.approx(used.mean() + centred[-1] * memory**gap)

@@ -69,3 +69,17 @@ def test_a_straight_line_is_flagged():
 def test_bad_choices_are_refused(options):
     with pytest.raises(DataError, match="Recruitment"):
         stock_recruit(simulated(), **options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "curve", "note"),
+    [
+        ("Beverton-Holt", lambda s: 3000 * s / (400 + s), ""),
+        ("Beverton-Holt", lambda s: 3000 + 0 * s, "no fall at low SSB"),
+        ("Ricker", lambda s: 6 * s * np.exp(-s / 1000), ""),
+        ("Hockey stick", lambda s: 4 * np.minimum(s, 550), ""),
+    ],
+)
+def test_only_a_curve_that_the_data_do_not_bend_has_a_note(kind, curve, note):
+    found = stock_recruit(salmon(curve), kind).table.note[kind]
+    assert found.startswith(note) and bool(found) == bool(note)

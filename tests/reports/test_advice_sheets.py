@@ -4,39 +4,23 @@ from functools import cache
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 from scipy.stats import norm, t
 
 import xlstam
 from tests.known_stocks import HERE, replicated, stated
+from tests.reports.sheets import table_on, written
 from tests.support import shared
 from tests.workbooks import SIMULATED, clean_tables, rows_of, write_book
 from xlstam import catch_options, predict, project, reference_points, stock_recruit
 from xlstam.inputs.run_settings import Units
 from xlstam.reports.catch_options_page import catch_options_page
-from xlstam.reports.layout import lay_out
 from xlstam.reports.prediction_pages import prediction_page
+from xlstam.reports.reference_page import status_sentence
 from xlstam.reports.simulation_pages import performance_page
-from xlstam.workbook.graft import new_workbook
 
+POINTS = ("Blim", "Bpa", "MSY Btrigger", "FMSY", "Fpa", "Flim")
 LOGS = 0.5 * np.random.default_rng(2).normal(size=41)
-
-
-def table_on(sheet, title):
-    """The table under a title or, if the sheet has only one, that whose corner is `title`."""
-    rows = list(sheet.values)
-    top = next(i for i, row in enumerate(rows) if i and row[0] == title)
-    top = next(i for i in range(top, len(rows)) if rows[i][1] is not None)
-    end = next((i for i in range(top, len(rows)) if rows[i][0] is None), len(rows))
-    width = [*rows[top], None].index(None)
-    frame = pd.DataFrame([row[:width] for row in rows[top + 1 : end]], columns=rows[top][:width])
-    return frame.set_index(frame.columns[0])
-
-
-def written(page, tmp_path):
-    (tmp_path / "page.xlsx").write_bytes(new_workbook(lay_out([page])))
-    return openpyxl.load_workbook(tmp_path / "page.xlsx").active
 
 
 @cache
@@ -227,3 +211,44 @@ def test_a_species_with_given_numbers_gets_no_advice(tmp_path):
         }
     assert f"No advice for {given}: its numbers are given." in result.pages[0].sentences
     assert f"Forecast {given}" not in openpyxl.load_workbook(result.output).sheetnames
+
+
+def test_the_landed_f_and_the_interval_of_the_landings(discarding):
+    result, book = discarding
+    stock = result.fit.stocks[0]
+    ages, fishing = stock.biology.ages, stock.fishing[-1]
+    in_fbar = (ages >= 4) & (ages <= 7)
+    landed = 0.25 * (0.1 * ages * fishing)[in_fbar].sum() / fishing[in_fbar].sum()
+    row = table_on(book["Catch options"], "Unrounded, by catch").loc["F = 0.25"]
+    assert row[["F landings 2012", "F discards 2012"]].tolist() == pytest.approx([landed, 0.25 - landed])
+    series = xlstam.bootstrap(result.fit, 3, workers=HERE).stocks[0].series
+    assert series["landings"] + series["discards"] == pytest.approx(series["yield"], nan_ok=True)
+    assert (np.ptp(series["landings"][:, :-1], axis=0) > 0).all()
+
+
+def test_the_yearly_change_in_yield_and_the_warning_of_recruits_that_never_fall(tmp_path):
+    fit, points, _ = spawning_once()
+    result = project(fit, points, rules=["F 0.4"], years=4, runs=2000, workers=HERE)
+    sheet = written(performance_page("Projection", fit, [result], Units(), "", []), tmp_path)
+    catch = result.results["F 0.4"]["yield"]
+    change = np.mean([abs(catch[:, y] - catch[:, y - 1]) for y in range(1, 5)]) / catch[:, 1:].mean()
+    assert table_on(sheet, "Rules compared")["Yearly change in yield"].item() == pytest.approx(change)
+    assert "geometric-mean recruitment never falls" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("biomass", "fishing", "ssb_words", "f_words"),
+    [
+        ((900, 1000, 1000), (0.6, 0.7, 0.8), "below Blim (900)", "below FMSY (0.60)"),
+        ((500, 900, 900), (0.3, 0.3, 0.8), "above Blim (500) and below MSY Btrigger (900)",
+         "above FMSY (0.30) and below Flim (0.80)"),
+        ((500, 700, 800.2), (0.3, 0.4, 0.45), "above Bpa (700) and just below MSY Btrigger (800)",
+         "above Flim (0.45)"),
+    ],
+)  # fmt: skip
+def test_the_status_names_the_nearest_point_on_each_side(biomass, fishing, ssb_words, f_words):
+    fit = spawning_once()[0]
+    points = reference_points(fit, own=dict(zip(POINTS, (*biomass, *fishing), strict=True)))
+    assert status_sentence(fit, points, Units()) == (
+        f"SSB in 2041 is 800 tonnes, {ssb_words}; Fbar in 2040 was 0.50, {f_words}."
+    )

@@ -203,7 +203,7 @@ def self_test_page(fit: Fit, result: SelfTest, units: Units) -> Page:
             ]
             tables.append(table)
             plots.append(Plot(table.title, "Year", f"{name} ({unit})", lines))
-    coverage = "Coverage is how often a refit's 90% interval, from its Hessian, holds the truth."
+    coverage = "Coverage is how often a refit's 90% interval, from its standard errors, holds the truth."
     if own:
         coverage += (
             " The corrected interval is for the real stock: it undoes the errors that the refits made."

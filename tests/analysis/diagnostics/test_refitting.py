@@ -1,6 +1,7 @@
 """The retrospective, jitter, profiles, leaving out surveys, the hindcast and the self-test."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from xlstam.analysis.diagnostics.retrospective import retrospective
 from xlstam.analysis.diagnostics.self_test import self_test, structural_error
 from xlstam.analysis.true_stock import TrueStock
 from xlstam.errors import DataError, NotApplicable
+from xlstam.families.vpa.examples import example_model
 from xlstam.models.interface import Model
 from xlstam.models.parameters import Parameters
 from xlstam.models.stam.simulate import simulate_stock
@@ -193,3 +195,25 @@ def test_structural_errors_show_as_bias():
     assert bias(TrueStock(m_multiplier=1.5))["recruitment"] < none["recruitment"] - 0.2
     with pytest.raises(NotApplicable, match="same observations"):
         bias(simulated(years=8, ages=9))
+
+
+def test_a_profile_of_a_sum_of_squares_adds_up_and_says_what_the_data_support():
+    fit = example_model("Tuned VPA").fit()
+    result = profile(fit, "Terminal F", workers=HERE)
+    (low, high), (verdict,) = result.interval, result.verdicts
+    assert result.by_source.sum(axis=1).tolist() == pytest.approx(result.table.total.tolist(), abs=1e-6)
+    assert result.table.fbar.tolist() == pytest.approx(result.table.index.tolist())
+    steps = np.diff(np.log(result.table.index))
+    assert steps == pytest.approx(steps.mean(), abs=0.003) and low < result.estimate < high
+    assert verdict.finding.startswith(f"The data support Fbar 1994 from {low:.3g} to {high:.3g} (95%).")
+
+
+def test_sources_that_favour_different_values_are_named():
+    data = simulate_stock().data
+    index = data.surveys[0].index
+    rising = replace(data.surveys[0], index=index.mul(1.08 ** (index.index - 2001), axis=0), name="Rising")
+    fit = Stam(replace(data, surveys=(*data.surveys, rising)), OPTIONS).fit()
+    (verdict,) = profile(fit, "Terminal F", points=5, workers=HERE).verdicts
+    favoured = dict(re.findall(r"(\w+) favours (\d\.\d+)", verdict.finding))
+    assert verdict.outcome == "Caution" and float(favoured["Rising"]) < float(favoured["Survey"])
+    assert profile(simulated(), "a50", workers=HERE).verdicts[0].outcome == "Pass"

@@ -57,3 +57,11 @@ def test_random_residuals_seldom_fail():
 def test_an_exact_fit_has_nothing_to_test():
     with pytest.raises(NotApplicable, match="exactly"):
         residual_tests(simulated(noise=0))
+
+
+def test_a_run_at_one_age_names_that_age():
+    data = simulate_stock(years=30).data
+    index = data.surveys[0].index.copy()
+    index.loc[2016:, 6] *= 3
+    fit = Stam(replace(data, surveys=(replace(data.surveys[0], index=index),)), StamOptions(3)).fit()
+    assert "long runs at age 6" in residual_tests(fit).verdicts[1].finding
