@@ -273,3 +273,17 @@ def test_every_button_has_its_macro(excel, monkeypatch):
         excel.app.run(button.macro)
     assert [message for _, message in excel.alerts] == list(BUTTONS)
     assert "xlstam: Refits, 100%. Hold Esc to cancel." in excel.statuses
+
+
+def test_a_press_gives_sam_a_configuration_sheet_that_is_the_users(tmp_path, monkeypatch):
+    # The interpreter cannot copy a sheet that has drop-downs.
+    monkeypatch.setattr("xlsxwriter.worksheet.Worksheet.data_validation", lambda *arguments: None)
+    tables = clean_tables()
+    tables["Settings"] = [*tables["Settings"], ["Model", "SAM"]]
+    excel = Excel(xlstam.add_buttons(write_book(tmp_path / "sam.xlsx", tables)).output, monkeypatch)
+    expected = xlstam.fit(excel.saved(tmp_path / "before.xlsm"))
+    excel.app.run("XlstamFit")
+    pressed = contents(excel.saved(tmp_path / "pressed.xlsm"))
+    assert pressed["By year"] == contents(expected.output)["By year"] and "Process errors" in pressed
+    made_by, values = pressed["SAM configuration"]
+    assert not made_by and "random walk" in values.values()
