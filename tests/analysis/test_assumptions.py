@@ -207,3 +207,9 @@ def test_the_spread_of_a_few_year_classes_allows_for_their_being_few():
 
 def test_a_usual_number_of_recruits_is_not_questioned():
     assert not predict(three_ages().stocks[0], PredictionOptions(recruitment=2000.0)).warnings
+
+
+def test_a_true_stocks_open_year_class_is_drawn_around_the_forecasts_mean():
+    stock, options = three_ages().stocks[0], PredictionOptions(recruitment="resample 2004 to 2006")
+    drawn = {round(Chance(stock, options, [seed]).with_drawn_cohorts().recruits[-1]) for seed in range(30)}
+    assert drawn == {100, 200, 400}

@@ -175,3 +175,12 @@ def test_a_residual_is_scaled_to_the_cv_of_the_year_that_it_goes_to():
     errors = drawn_errors(fit, "Survey")[0]
     ratio = np.sqrt(np.log1p(0.4**2) / np.log1p(0.1**2))
     assert errors[:, 5:].std() / errors[:, :5].std() == pytest.approx(ratio, rel=0.08)
+
+
+def test_the_drawn_residuals_are_larger_than_the_fits_by_what_it_has_absorbed():
+    fit = simulated(years=10, ages=10)
+    residuals, errors = fit.residuals("Catch"), drawn_errors(fit, "Catch")[0]
+    observations = sum(np.isfinite(source.observed).sum() for source in fit.model.sources)
+    enlarged = np.sqrt((errors.var(axis=(0, 1)) / residuals.var(ddof=0)).mean())
+    assert enlarged == pytest.approx(np.sqrt(observations / (observations - fit.n_parameters)), rel=0.1)
+    assert np.abs(errors.mean(axis=(0, 1))).max() < 0.02

@@ -140,3 +140,21 @@ def test_new_data_come_as_far_ahead_as_the_real_ones(last_survey, new):
 def test_the_truth_in_words():
     assert str(TrueStock()) == "the model is right"
     assert str(TrueStock(1.5, 0, 0.2)) == "M is 1.5 times the model's; the catch is 1.2 times that reported"
+
+
+class Seen(Stam):
+    def expected(self, x, stocks):
+        self.truth = super().expected(x, stocks)
+        return dict(self.truth)
+
+    def extended(self, observed, last_year):
+        self.shares = {name: observed[name] / self.truth[name] for name in ("Catch", "Survey")}
+        raise DataError("not needed.", "Catch")
+
+
+def test_the_assessment_sees_the_reported_catch_and_the_drifted_survey():
+    fit = Seen(exact().model.data, exact().model.options).fit()
+    truth = TrueStock(catchability_drift=0.1, unreported_catch=0.25)
+    closed_loop(fit, rules=["F 0.4"], runs=1, years=3, truth=truth, workers=HERE)
+    assert fit.model.shares["Catch"][-3:-1] == pytest.approx(0.8, rel=0.01)  # 2011 and 2012
+    assert fit.model.shares["Survey"][-2:].mean(axis=1) == pytest.approx([1.1**2, 1.1**3], rel=0.01)

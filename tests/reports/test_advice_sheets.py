@@ -1,5 +1,6 @@
 """The numbers on the written sheets, against calculations made here."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,7 @@ from tests.support import shared
 from tests.workbooks import SIMULATED, clean_tables, rows_of, write_book
 from xlstam import catch_options, predict, project, reference_points, stock_recruit
 from xlstam.inputs.run_settings import Units
-from xlstam.reports.catch_options_page import catch_options_page
+from xlstam.reports.catch_options_page import advice_sentence, catch_options_page
 from xlstam.reports.prediction_pages import prediction_page
 from xlstam.reports.reference_page import status_sentence
 from xlstam.reports.simulation_pages import performance_page
@@ -102,6 +103,7 @@ def test_the_highest_yearly_risk_is_that_of_the_worst_year(tmp_path):
     assert table_on(sheet, "SSB under F 0").Median.iloc[1:].tolist() == pytest.approx(ssb)
     rule = table_on(sheet, "Rules compared").loc["F 0"]
     assert rule[["Mean risk", "Highest yearly risk", "Runs ever below Blim"]].tolist() == [0.25, 1, 1]
+    assert rule["Median final SSB"] == pytest.approx(ssb[-1]) and "Mean discards" not in rule
 
 
 @pytest.fixture(scope="module")
@@ -252,3 +254,21 @@ def test_the_status_names_the_nearest_point_on_each_side(biomass, fishing, ssb_w
     assert status_sentence(fit, points, Units()) == (
         f"SSB in 2041 is 800 tonnes, {ssb_words}; Fbar in 2040 was 0.50, {f_words}."
     )
+
+
+def test_the_advice_sentence_gives_a_risk_no_finer_than_its_draws():
+    fit, points, replicates = spawning_once()
+
+    def sentence(blim, draws):
+        own = reference_points(
+            fit, recruitment=points.recruitment, own={"Blim": blim, "Bpa": blim, "FMSY": 0.3}
+        )
+        return advice_sentence(fit, catch_options(fit, own, draws), own, Units())
+
+    said = sentence(400, replicates)
+    assert said.startswith(f"The MSY approach gives a catch in 2042 of at most {-1000 * np.expm1(-0.3):.0f} ")
+    risk = 100 * norm.cdf(np.log((400 - 1000 * np.expm1(-0.3)) / 1000) / SIGMA)
+    assert float(re.search(r"below Blim is (\d+\.\d)%", said)[1]) == pytest.approx(risk, abs=2.5)
+    assert sentence(1, replicated(fit, 40)).endswith("is under 3%.")
+    default = reference_points(fit, recruitment=points.recruitment)
+    assert advice_sentence(fit, catch_options(fit, default), default, Units()).startswith("On default ")

@@ -217,3 +217,44 @@ def test_sources_that_favour_different_values_are_named():
     favoured = dict(re.findall(r"(\w+) favours (\d\.\d+)", verdict.finding))
     assert verdict.outcome == "Caution" and float(favoured["Rising"]) < float(favoured["Survey"])
     assert profile(simulated(), "a50", workers=HERE).verdicts[0].outcome == "Pass"
+
+
+@pytest.mark.parametrize(("wobble", "peels", "outcome"), [(0, 3, "Pass"), (1, 2, "Caution"), (1, 3, "Fail")])
+def test_a_hindcast_passes_only_if_it_beats_the_last_observation(wobble, peels, outcome):
+    """A survey that has shown the same numbers for years is best predicted by repeating them."""
+    data = simulate_stock(noise=0, years=10, ages=10).data
+    index = data.surveys[0].index.copy()
+    if wobble:
+        index.iloc[-4:] = index.iloc[-4].to_numpy() * np.array([[1], [1.001], [1.002], [1.003]])
+    fit = Stam(replace(data, surveys=(replace(data.surveys[0], index=index),)), OPTIONS).fit()
+    assert hindcast(fit, peels, workers=HERE).verdicts[0].outcome == outcome
+
+
+def test_each_jittered_start_of_a_sound_fit_gives_its_stock():
+    fit = simulated(years=10, ages=10)
+    result = jitter(fit, 2, workers=HERE)
+    finals = [fit.summary.ssb.iloc[-1], fit.summary.fbar.iloc[-2]]
+    assert result.table[["ssb", "fbar"]].to_numpy() == pytest.approx(np.array([finals, finals]))
+    assert not result.warnings
+
+
+def test_with_unreported_catch_the_true_stock_is_larger_by_that_share():
+    fit = simulated(years=10, ages=10)
+    result = structural_error(fit, TrueStock(unreported_catch=0.25), 2, workers=HERE)
+    series, table = fit.summary.set_index("year"), result.table.set_index("quantity")
+    assert table.year.to_dict() == {"ssb": 2011, "fbar": 2010, "recruitment": 2010}
+    assert table.truth.tolist() == pytest.approx(
+        [1.25 * series.ssb[2011], series.fbar[2010], 1.25 * series.recruitment[2010]]
+    )
+    assert result.series.query("quantity == 'ssb'").truth.tolist() == pytest.approx(list(1.25 * series.ssb))
+    assert result.verdicts[0].finding.startswith("If the catch is 1.25 times that reported, ")
+
+
+def test_a_drift_in_catchability_is_compounded_from_the_surveys_first_year():
+    data = simulate_stock(noise=0, years=10, ages=10).data
+    (survey,) = (replace(one, cv=1e-4) for one in data.surveys)
+    data = replace(data, catch_cv=1e-4, surveys=(survey,))
+    drifted = replace(survey, index=survey.index.mul(1.02 ** (survey.index.index - 2001), axis=0))
+    fit, misled = (Stam(one, OPTIONS).fit() for one in (data, replace(data, surveys=(drifted,))))
+    bias = structural_error(fit, TrueStock(catchability_drift=0.02), 2, workers=HERE).table.bias.iloc[0]
+    assert bias == pytest.approx(misled.summary.ssb.iloc[-1] / fit.summary.ssb.iloc[-1] - 1, abs=1e-3)

@@ -64,4 +64,5 @@ def test_a_run_at_one_age_names_that_age():
     index = data.surveys[0].index.copy()
     index.loc[2016:, 6] *= 3
     fit = Stam(replace(data, surveys=(replace(data.surveys[0], index=index),)), StamOptions(3)).fit()
-    assert "long runs at age 6" in residual_tests(fit).verdicts[1].finding
+    verdict = residual_tests(fit).verdicts[1]
+    assert verdict.outcome == "Caution" and verdict.finding.startswith("Residuals come in long runs at age 6")
