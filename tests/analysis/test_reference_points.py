@@ -1,10 +1,12 @@
 """Against closed forms. `salmon` has the textbook surplus: yield is recruits minus spawners."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from tests.known_stocks import HERE, salmon, simulated, stated
+from tests.known_stocks import HERE, restated, salmon, simulated, stated
 from tests.support import shared
 from xlstam import bootstrap
 from xlstam.analysis.equilibrium import per_recruit_points
@@ -13,6 +15,14 @@ from xlstam.analysis.reference_points import reference_points
 from xlstam.commands.assess import assess
 from xlstam.commands.opening import open_book
 from xlstam.errors import DataError, NotApplicable
+
+
+def test_the_yield_that_fmsy_maximises_is_the_landings_at_their_own_weight():
+    fit = salmon(lambda s: 3000 * s / (400 + s))
+    biology = fit.stocks[0].biology
+    ones = np.ones_like(biology.natural_mortality)
+    landing = restated(fit, biology=replace(biology, landed_fraction=0.5 * ones, landing_weights=1.5 * ones))
+    assert reference_points(landing)["MSY"] == pytest.approx(0.75 * reference_points(fit)["MSY"])
 
 
 def test_unexploited_spawners_of_the_manuals_stock():
