@@ -16,6 +16,7 @@ SAME = 1e-3
 MOST_MEGABYTES = 1000
 # Rceattle's fit with standard errors, without loading or writing, and the factor that xlstam aims at.
 WITH_ERRORS = {"bs_ss": (10.3, 1), "bs_ms1": (21.2, 8)}
+RUNS = 9  # of those two, whose median is shown
 ADVICE = ("--stock-recruit", "--reference-points", "--catch-options", "--project", "10")
 
 
@@ -70,7 +71,9 @@ def run(case: Case, folder: Path) -> None:
     for name, value in dict(case.settings).items():
         settings += ["--set", f"{name}={' '.join(map(str, value)) if isinstance(value, list) else value}"]
     output = folder / f"{case.name}.xlsx"
-    cost = cost_of("fit", case.workbook, "-o", output, "--jobs", 1, "--json", *settings, *case.flags)
+    command = "fit", case.workbook, "-o", output, "--jobs", 1, "--json", *settings, *case.flags
+    costs = [cost_of(*command) for _ in range(RUNS if case.name in WITH_ERRORS else 1)]
+    cost = sorted(costs, key=lambda one: one.cpu)[len(costs) // 2]
     seconds, objective = f"{cost.cpu:.1f} s", json.loads(cost.output)["objective"]
     if case.most_seconds:
         show(case.name, seconds, f"under {case.most_seconds:g} s", cost.cpu < case.most_seconds)
