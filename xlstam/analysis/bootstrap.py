@@ -16,7 +16,7 @@ from xlstam.engine.minimise import Minimum
 from xlstam.engine.objective import Array
 from xlstam.engine.parallel import Workers, batches
 from xlstam.errors import DataError, NotApplicable, listed
-from xlstam.models.interface import Fit, Model
+from xlstam.models.interface import Fit, Model, WithIndicators
 from xlstam.models.source import Observations
 from xlstam.models.stock import StockAtAge
 
@@ -36,7 +36,7 @@ class StockReplicates:
     prediction: dict[str, Array]  # [replicate, multiplier]
     final_fishing: Array  # [replicate, column]: F in the last catch year
     future_f_scale: Array  # [replicate]
-    plain_outlook: Outlook | None = None  # on the model's own assumptions, where `outlook` has the user's
+    plain_outlook: Outlook | None = None  # for indicators, where `outlook` has the user's assumptions
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,9 +142,9 @@ def bootstrap(
     stocks = []
     for i, stock in enumerate(fit.stocks):
         outlooks = {}
-        for kind, best in _outlooks(stock, prediction).items():
+        for kind, assumed in _outlooks_wanted(fit, prediction).items():
             arrays = {name: joined(kind, name, i) for name in BY_REPLICATE}
-            outlooks[kind] = replace(best, **arrays)  # type: ignore[arg-type]
+            outlooks[kind] = replace(Outlook.assuming(stock, assumed), **arrays)  # type: ignore[arg-type]
         outlook, plain = outlooks["assumed"], outlooks.get("plain")
         future_seed = None if options.method == WD22 else [seed, 11, i]
         predicted = predict_replicates(stock, outlook, prediction, future_seed)
@@ -157,11 +157,11 @@ def bootstrap(
     )
 
 
-def _outlooks(stock: StockAtAge, prediction: PredictionOptions) -> dict[str, Outlook]:
-    outlooks = {"assumed": Outlook.assuming(stock, prediction)}
-    if prediction != PredictionOptions():
-        outlooks["plain"] = Outlook.of(stock)
-    return outlooks
+def _outlooks_wanted(fit: Fit, prediction: PredictionOptions) -> dict[str, PredictionOptions]:
+    """The assumptions of each. Only indicators need one that is free of the user's."""
+    if isinstance(fit.model, WithIndicators) and prediction != PredictionOptions():
+        return {"assumed": prediction, "plain": PredictionOptions()}
+    return {"assumed": prediction}
 
 
 def _series_of(stock: StockAtAge) -> tuple[str, ...]:
@@ -173,6 +173,7 @@ def _run(
 ) -> dict[tuple[object, ...], Array]:
     """Only plain arrays come back, each with a first axis over the replicates."""
     replicate, kept = _replicator(fit, options), defaultdict[tuple[object, ...], list[Any]](list)
+    wanted = _outlooks_wanted(fit, prediction)
     for number in batch:
         one = replicate([seed, number])
         found: dict[tuple[object, ...], Any] = {("converged",): one.converged, ("objective",): one.objective}
@@ -182,7 +183,8 @@ def _run(
                 series = stock.series()
                 found |= {(name, i): series[name] for name in _series_of(stock)}
                 found["final F", i] = stock.fishing[-1]
-                for kind, outlook in _outlooks(stock, prediction).items():
+                for kind, assumed in wanted.items():
+                    outlook = Outlook.assuming(stock, assumed)
                     found |= {(kind, name, i): getattr(outlook, name) for name in BY_REPLICATE}
                 found["scale", i] = stock.future_f_scale
         for key, value in found.items():

@@ -1,23 +1,14 @@
 """The state of a stock at its final F, against the same stock unfished, and where that F leads."""
 
-from typing import Protocol, runtime_checkable
-
 import numpy as np
 
 from xlstam.analysis.bootstrap import Bootstrap
 from xlstam.analysis.per_recruit import per_recruit
 from xlstam.analysis.prediction import Outlook
 from xlstam.engine.objective import Array
-from xlstam.models.interface import Fit
+from xlstam.models.interface import Fit, WithIndicators
 
 YEARS_AHEAD = 3
-
-
-@runtime_checkable
-class WithIndicators(Protocol):
-    """A model of one stock that says what its fish are counted in: spawners, biomass, SSB or eggs."""
-
-    def values_per_fish(self) -> dict[str, Array]: ...
 
 
 def indicators(fit: Fit, bootstrap: Bootstrap | None = None) -> dict[str, Array]:

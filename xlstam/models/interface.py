@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,13 @@ class Doubt(NamedTuple):
 
     kind: str  # a few fixed words, for programs: 'unseen spawners'
     message: str  # what was seen, and which setting to try
+
+
+@runtime_checkable
+class WithIndicators(Protocol):
+    """A model of one stock that says what its fish are counted in: spawners, biomass, SSB or eggs."""
+
+    def values_per_fish(self) -> dict[str, Array]: ...
 
 
 class Model(ABC):
