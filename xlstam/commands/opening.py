@@ -139,10 +139,10 @@ def _open_text(path: Path, overrides: Mapping[str, object] | None) -> tuple[Book
 
 
 def _keeps_its_tables_in(folder: Path, inner: Path) -> bool:
-    if not inner.is_dir() or not table_files(inner):
+    if not inner.is_dir() or not (inside := table_files(inner)):
         return False
     own = table_files(folder)
-    return not own or (_any_catch(table_files(inner)) and not _any_catch(own))
+    return not own or (_any_catch(inside) and not _any_catch(own))
 
 
 def _names_a_catch(folder: Path) -> bool:

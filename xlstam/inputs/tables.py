@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -238,16 +238,20 @@ def _age_columns(view: FilledCells, top: int, left: int) -> tuple[dict[Any, int]
     return columns, plus[0][0] if plus else None
 
 
+def refuse_too_many_years(sheet: Sheet, cells: Sequence[Cell]) -> None:
+    """`cells` has one for each year."""
+    if len(cells) > limits.YEARS:
+        message = f"found {len(cells):,} years, and the limit is {limits.YEARS}."
+        raise InputError(message, sheet.where(cells[limits.YEARS]))
+
+
 def _year_rows(view: FilledCells, top: int, left: int, columns: dict[Any, int]) -> dict[Any, int]:
     below = [row for row in view.order if row > top]
     counted = all(year_label(view.rows[row].get(left)) is None for row in below)
     years = {row: year_label(view.rows[row].get(left), counted) for row in below}
     years = {row: None if view.cell(row, left) in view.sheet.dates else year for row, year in years.items()}
     labelled = [(year, (row, left)) for row, year in years.items() if year is not None]
-    if len(labelled) > limits.YEARS:
-        raise view.error(
-            f"found {len(labelled):,} years, and the limit is {limits.YEARS}.", *labelled[limits.YEARS][1]
-        )
+    refuse_too_many_years(view.sheet, [view.cell(*place) for _, place in labelled])
     for row in below:
         name = view.rows[row].get(left)
         filled = [column for column in columns.values() if view.has_number(row, column)]

@@ -40,7 +40,7 @@ def _widen_for(sheet: NewSheet, headlines: Sequence[Headline]) -> None:
     """A number that is too long for its column shows as ###."""
     for _, *values, _ in headlines:
         for column, value in enumerate(values, 2):
-            digits = len(f"{value or 0:,.0f}")
+            digits = len(f"{value:,.0f}")
             sheet.widths[column] = max(sheet.widths[column], min(digits + 1.5, 19))
 
 

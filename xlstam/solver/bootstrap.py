@@ -136,9 +136,9 @@ def _usable_residuals(observed: Observed, notes: list[str]) -> Residuals:
 
 def _numbers_as_text(observed: Observed) -> str:
     values = observed.problem.calculation.values
-    keys = [key for key in observed.problem.used if _NUMBER.fullmatch(str(values.get(key)))]
-    if texts := [key for key in keys if isinstance(values[key], str)]:
-        return f"Numbers stored as text are not resampled: {observed.text(texts)}. Convert them to numbers."
+    texts = {key: value for key in observed.problem.used if isinstance(value := values.get(key), str)}
+    if keys := [key for key, text in texts.items() if _NUMBER.fullmatch(text)]:
+        return f"Numbers stored as text are not resampled: {observed.text(keys)}. Convert them to numbers."
     return ""
 
 

@@ -7,10 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from xlstam import limits
 from xlstam.errors import InputError
 from xlstam.inputs.finding.roles import Form
-from xlstam.inputs.tables import Found, Places, around, read_cells
+from xlstam.inputs.tables import Found, Places, around, read_cells, refuse_too_many_years
 from xlstam.workbook.book import Sheet
 from xlstam.workbook.cells import Cell, Range
 
@@ -88,17 +87,13 @@ class Block:
     @cached_property
     def _found(self) -> Found:
         across, down = (0, 1) if self.turned else (1, 0)
-        rows: dict[Any, int] = {}
+        first_cells: dict[Any, Cell] = {}  # of each year
         columns: dict[Any, int] = {}
         for (year, age), cell in self.places.items():
-            rows.setdefault(year, cell[down])
+            first_cells.setdefault(year, cell)
             columns.setdefault(age, cell[across])
-        if len(rows) > limits.YEARS:
-            too_late = list(rows)[limits.YEARS]
-            beyond = next(cell for (year, _), cell in self.places.items() if year == too_late)
-            raise InputError(
-                f"found {len(rows):,} years, and the limit is {limits.YEARS}.", self.sheet.where(beyond)
-            )
+        refuse_too_many_years(self.sheet, list(first_cells.values()))
+        rows = {year: cell[down] for year, cell in first_cells.items()}
         header = self.corner[down], self.corner[across]
         found = read_cells(self.sheet, rows, columns, header, self.turned, self.plus_age, self.places)
         return replace(found, notes=(*found.notes, *self.notes))

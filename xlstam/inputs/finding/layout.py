@@ -131,13 +131,11 @@ class Layout:
                 or any(s in self.settings for s in (RANGE.of(role), replace(RANGE, name=role)))
             )
             if not settled:
-                self._to_ignore.append(name)
                 message = (
                     f"its name says {role}, but found no table of years or ages. Put 'Year' or 'Age' above "
                     "their labels, or:"
                 )
-                choice = Choice(f"{IGNORE.name}={'; '.join(self._to_ignore)}", "leaves it out")
-                self.ask(role, message, [choice], sheet.where())
+                self.ask(role, message, [self.ignoring(name)], sheet.where())
 
     def _read(self, sheet: Sheet) -> None:
         role = standard_role(sheet)
@@ -236,9 +234,9 @@ class Layout:
         candidate.verdict, candidate.because = replace(candidate.verdict, role=NOT_DATA), because
         candidate.dismissed = True
 
-    def ignoring(self, candidate: Candidate) -> Choice:
-        """The setting that leaves a table out, along with those that are left out already."""
-        self._to_ignore.append(candidate.block.address)
+    def ignoring(self, address: str) -> Choice:
+        """The setting that leaves a range or a sheet out, along with those that are left out already."""
+        self._to_ignore.append(address)
         return Choice(f"{IGNORE.name}={'; '.join(self._to_ignore)}", "leaves it out")
 
     def ask(self, about: str, message: str, choices: Iterable[Choice] = (), where: str = "") -> None:

@@ -197,7 +197,7 @@ def _naming_words(texts: list[str], layout: Layout) -> list[str]:
 def _ask_if_survey(layout: Layout, one: Candidate, name: str, message: str) -> None:
     choices = [
         Choice(f"{name} range={one.block.address}", f"fits it ({one.description})"),
-        layout.ignoring(one),
+        layout.ignoring(one.block.address),
     ]
     layout.ask(name, f"{message} Choose:", choices, one.block.sheet.where(one.block.corner))
     one.asked = True
@@ -281,5 +281,8 @@ def _ask_whose(layout: Layout, one: Candidate, sources: list[Candidate]) -> None
     one.because = f"it seems to hold {what}, but nothing says how to use them"
     message = f"found a table that seems to hold {what}. Choose:"
     layout.ask(
-        f"Survey {word}", message, [*choices, layout.ignoring(one)], one.block.sheet.where(one.block.corner)
+        f"Survey {word}",
+        message,
+        [*choices, layout.ignoring(one.block.address)],
+        one.block.sheet.where(one.block.corner),
     )

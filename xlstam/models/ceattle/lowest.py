@@ -51,8 +51,7 @@ def lowest_minimum(model: "Ceattle", bounds: Parameters, start: Array | None) ->
             "log_phi is a prey that is not eaten. Otherwise the diets leave the preferred size open: "
             "give them by the prey's age, or fix log_gam_a and log_gam_b."
         )
-    random = table.random & (bounds.lower < bounds.upper)
-    progress.stage("Fitting random effects" if random.any() else "Finishing the fit")
+    progress.stage("Fitting random effects" if model.random_effects(bounds).any() else "Finishing the fit")
     found = finish(model.groups, point.x, bounds, point.inverse, deadline=deadline)
     while (
         options.predation

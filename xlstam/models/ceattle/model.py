@@ -103,9 +103,9 @@ class Ceattle(Model):
         return values
 
     def objective(self, observed: Observations | None = None) -> Objective:
-        return Whole(self.groups, self._random(self.parameters), self._values(observed))
+        return Whole(self.groups, self.random_effects(self.parameters), self._values(observed))
 
-    def _random(self, bounds: Parameters) -> np.ndarray:
+    def random_effects(self, bounds: Parameters) -> np.ndarray:
         return self.table.random & (bounds.lower < bounds.upper)
 
     def terms(self, x: Array) -> dict[str, Array]:
@@ -118,7 +118,7 @@ class Ceattle(Model):
 
     def components(self, x: Array) -> dict[str, float]:
         parts = {name: float(values.sum()) for name, values in self.terms(x).items()}
-        if self._random(self.parameters).any():
+        if self.random_effects(self.parameters).any():
             parts["laplace"] = self.objective().value_gradient(x)[0] - sum(parts.values())
         return parts
 
@@ -299,7 +299,7 @@ class Ceattle(Model):
 
     def refit(self, fit: Fit, observed: Observations, start: Array | None = None) -> Minimum:
         x, values = fit.x if start is None else start, self._values(observed)
-        if fit.inverse_hessian is not None and not self._random(fit.bounds).any():
+        if fit.inverse_hessian is not None and not self.random_effects(fit.bounds).any():
             near = approach(self.groups, x, fit.bounds, fit.inverse_hessian, values)
             if (found := finish(self.groups, *near, values, True, 2)).converged:
                 return found
