@@ -77,6 +77,7 @@ class Watched(Stam):
         return dict(self.truth)
 
     def extended(self, observed, last_year):
+        self.observed = dict(observed)
         self.errors.append(np.log(observed["Survey"] / self.truth["Survey"])[-2:])
         raise DataError("not needed.", "Catch")
 
@@ -118,23 +119,18 @@ class Straight(StockRecruit):
         return self.curves["Ricker"]
 
 
-class Recorded(Stam):
-    def extended(self, observed, last_year):
-        self.years_seen = {
-            name: (2001 + np.flatnonzero(np.isfinite(values).any(axis=1))).tolist()
-            for name, values in observed.items()
-        }
-        raise DataError("not needed.", "Catch")
-
-
 @pytest.mark.parametrize(("last_survey", "new"), [(2011, [2012, 2013]), (2010, [2011, 2012]), (2007, [])])
 def test_new_data_come_as_far_ahead_as_the_real_ones(last_survey, new):
     data = exact().model.data
     (survey,) = data.surveys
     other = replace(survey, index=survey.index.loc[:last_survey], name="Other")
-    fit = Recorded(replace(data, surveys=(survey, other)), StamOptions(3)).fit()
+    fit = Watched(replace(data, surveys=(survey, other)), StamOptions(3)).fit()
     closed_loop(fit, rules=["F 0.4"], runs=1, years=3, workers=HERE)
-    assert (fit.model.years_seen["Catch"], fit.model.years_seen["Other"]) == ([2011, 2012], new)
+    years_seen = {
+        name: (2001 + np.flatnonzero(np.isfinite(values).any(axis=1))).tolist()
+        for name, values in fit.model.observed.items()
+    }
+    assert (years_seen["Catch"], years_seen["Other"]) == ([2011, 2012], new)
 
 
 def test_the_truth_in_words():
@@ -142,19 +138,10 @@ def test_the_truth_in_words():
     assert str(TrueStock(1.5, 0, 0.2)) == "M is 1.5 times the model's; the catch is 1.2 times that reported"
 
 
-class Seen(Stam):
-    def expected(self, x, stocks):
-        self.truth = super().expected(x, stocks)
-        return dict(self.truth)
-
-    def extended(self, observed, last_year):
-        self.shares = {name: observed[name] / self.truth[name] for name in ("Catch", "Survey")}
-        raise DataError("not needed.", "Catch")
-
-
 def test_the_assessment_sees_the_reported_catch_and_the_drifted_survey():
-    fit = Seen(exact().model.data, exact().model.options).fit()
+    fit = Watched(exact().model.data, exact().model.options).fit()
     truth = TrueStock(catchability_drift=0.1, unreported_catch=0.25)
     closed_loop(fit, rules=["F 0.4"], runs=1, years=3, truth=truth, workers=HERE)
-    assert fit.model.shares["Catch"][-3:-1] == pytest.approx(0.8, rel=0.01)  # 2011 and 2012
-    assert fit.model.shares["Survey"][-2:].mean(axis=1) == pytest.approx([1.1**2, 1.1**3], rel=0.01)
+    shares = {name: fit.model.observed[name] / fit.model.truth[name] for name in ("Catch", "Survey")}
+    assert shares["Catch"][-3:-1] == pytest.approx(0.8, rel=0.01)  # 2011 and 2012
+    assert shares["Survey"][-2:].mean(axis=1) == pytest.approx([1.1**2, 1.1**3], rel=0.01)

@@ -10,7 +10,7 @@ import pytest
 
 import xlstam
 from tests.support import ROOT
-from tests.workbooks import clean_tables, write_book
+from tests.workbooks import clean_tables, times, write_book
 from xlstam.reports.layout import lay_out
 from xlstam.reports.report import Line, Page, Plot, Table, risk_format
 
@@ -157,7 +157,7 @@ def test_a_risk_is_no_finer_than_one_replicate():
 
 def test_a_headline_of_billions_fits_its_column(tmp_path):
     tables = clean_tables()
-    tables["Catch"] = [tables["Catch"][0], *([y, *(1e6 * c for c in row)] for y, *row in tables["Catch"][1:])]
+    tables["Catch"] = times(tables["Catch"], 1e6)
     sheet = openpyxl.load_workbook(xlstam.fit(write_book(tmp_path / "big.xlsx", tables)).output)["Summary"]
     high = next(row[3] for row in sheet.rows if str(row[0].value).startswith("Recruitment"))
     width = next(one.width for one in sheet.column_dimensions.values() if one.min <= 4 <= one.max)
